@@ -1,0 +1,115 @@
+"""Checks of a domain's fields. Functions are traced for their shapes, never run."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gss._references import describe
+from gss.errors import InputError, whole_number
+from gss.spaces import Box, Finite
+
+if TYPE_CHECKING:
+    from gss.domain import Domain
+
+_UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+
+
+def validate(domain: "Domain") -> int:
+    """Refuse a malformed domain by the name of its field. Returns the length of a state."""
+    try:
+        _check_constants(domain)
+        state_dim = _check_functions(domain)
+        if domain.bandwidth is not None:
+            bandwidth_vector(domain.bandwidth, state_dim)
+    except InputError as error:
+        raise InputError(f"Domain {domain.name!r}: {error}") from error.__cause__
+    return state_dim
+
+
+def bandwidth_vector(bandwidth: Any, state_dim: int) -> np.ndarray:
+    """A scalar or per-coordinate bandwidth as [n]."""
+    try:
+        vector = np.broadcast_to(np.asarray(bandwidth, np.float64), (state_dim,))
+    except (TypeError, ValueError):
+        vector = np.array([np.nan])
+    if not (np.isfinite(vector) & (vector >= 0)).all():
+        _refuse("bandwidth", f"must be one number or {state_dim} numbers, none negative, not {bandwidth!r}")
+    return vector
+
+
+def _refuse(field: str, problem: str) -> NoReturn:
+    raise InputError(f"`{field}` {problem}.")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _check_constants(domain: "Domain") -> None:
+    if not isinstance(domain.name, str) or not domain.name.strip():
+        _refuse("name", "must be a string that is not empty")
+    whole_number("noise_dim", domain.noise_dim, least=0)
+    whole_number("horizon", domain.horizon)
+    if not isinstance(domain.actions, Box | Finite):
+        _refuse("actions", f"must be a gss.Box or a gss.Finite, not {domain.actions!r}")
+    if not _is_number(domain.discount) or not 0 < domain.discount <= 1:
+        _refuse("discount", f"must be a number above 0 and at most 1, not {domain.discount!r}")
+    if domain.metric not in ("undiscounted", "discounted"):
+        _refuse("metric", f"must be 'undiscounted' or 'discounted', not {domain.metric!r}")
+    if domain.best_known is not None and not _is_number(domain.best_known):
+        _refuse("best_known", f"must be a finite number or None, not {domain.best_known!r}")
+    if not isinstance(domain.controllers, Mapping):
+        _refuse("controllers", "must be a dict from names to functions")
+    defaults = domain.planner_defaults
+    if not isinstance(defaults, Mapping) or not all(isinstance(options, Mapping) for options in defaults.values()):
+        _refuse("planner_defaults", "must be a dict from planner names to dicts of options")
+
+
+def _check_functions(domain: "Domain") -> int:
+    start = _trace("initial", "key", domain.initial, jax.eval_shape(jax.random.key, 0))
+    if len(start.shape) != 1 or start.shape[0] == 0:
+        _refuse("initial", f"returns shape {start.shape}, but a state is a vector: return shape (n,)")
+    if not jnp.issubdtype(start.dtype, jnp.floating):
+        _refuse("initial", f"returns {start.dtype}, but a state holds floats: write 1.0 for 1")
+    real = jnp.result_type(float)
+    s, a, xi = (jax.ShapeDtypeStruct((size,), real) for size in (start.shape[0], domain.actions.dim, domain.noise_dim))
+    steps_left = jax.ShapeDtypeStruct((), jnp.int32)
+    required = [
+        ("step", "s, a, xi", domain.step, (s, a, xi), s.shape),
+        ("reward", "s, a, s_next", domain.reward, (s, a, s), ()),
+        *((f"controllers[{k!r}]", "s, steps_left", f, (s, steps_left), a.shape) for k, f in domain.controllers.items()),
+    ]
+    optional = [
+        ("terminal", "s", domain.terminal, (s,), ()),
+        ("guide", "s", domain.guide, (s,), a.shape),
+        ("model", "s, a, xi", domain.model, (s, a, xi), s.shape),
+        ("log_density", "s, a, s_next", domain.log_density, (s, a, s), ()),
+    ]
+    for field, signature, function, arguments, shape in [*required, *(row for row in optional if row[2] is not None)]:
+        result = _trace(field, signature, function, *arguments)
+        if result.shape != shape:
+            _refuse(field, f"returns shape {result.shape}: make it return {f'shape {shape}' if shape else 'a scalar'}")
+        if field == "terminal" and result.dtype != bool:
+            _refuse(field, f"returns {result.dtype}: make it return a comparison, such as s[0] > 1")
+    return start.shape[0]
+
+
+def _trace(field: str, signature: str, function: Callable[..., Any] | None, *arguments: Any) -> jax.ShapeDtypeStruct:
+    if not callable(function):
+        _refuse(field, f"must be a function of ({signature}), not {function!r}")
+    try:
+        return jax.eval_shape(lambda *values: jnp.asarray(function(*values)), *arguments)
+    except Exception as error:
+        cause = describe(error, function)
+        if isinstance(error, _UNTRACEABLE):
+            problem = "cannot be traced by JAX"
+            fix = "Use jax.numpy in place of numpy and math, and jnp.where in place of `if`, `and` and `or`."
+        else:
+            problem = "fails"
+            fix = f"It must return one array when called as ({signature}) with shapes {[x.shape for x in arguments]}."
+        raise InputError(f"`{field}` {problem} ({cause}). {fix}") from error

@@ -1,0 +1,79 @@
+"""The domain: one MDP, written once as JAX functions and shared by every planner."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import jax.numpy as jnp
+from jax import Array
+from numpy.typing import ArrayLike
+
+from gss import _validation
+from gss.spaces import Box, Finite
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Domain:
+    """A finite-horizon MDP with states [n], actions [m] and standard normal noise [noise_dim].
+
+    Every function must be traceable by JAX and takes one state, never a batch.
+    A malformed field raises `gss.InputError` at construction.
+
+    Attributes:
+        name: The domain's name in results.
+        initial: PRNG key -> state.
+        step: (state, action, noise) -> next state: the true dynamics.
+        noise_dim: Length of the noise; 0 for a deterministic model.
+        reward: (state, action, next state) -> scalar.
+        actions: A `Box` or a `Finite` set.
+        horizon: Steps in an episode.
+        discount: The paper's γ.
+        terminal: state -> bool. A terminal state is worth 0.
+        guide: state -> action, clipped to `actions`. Without one, planners' rollouts are random.
+        bandwidth: The paper's τ, a scalar or [n]. Estimated where it is needed and missing.
+        model: A cheaper stand-in for `step`, with its signature. Planners use it; the environment never does.
+        log_density: (state, action, next state) -> exact log density of the dynamics that planners use.
+        metric: The return that reports show by default.
+        best_known: The best mean return known in that metric, which figures draw as the limit.
+        controllers: Reference controllers by name, each (state, steps left) -> action. Suites run them as planners.
+        planner_defaults: Options by planner name, such as published settings. A suite's options override them.
+        state_dim: n, found by tracing `initial`.
+    """
+
+    name: str
+    initial: Callable[[Array], Any]
+    step: Callable[[Array, Array, Array], Any]
+    noise_dim: int
+    reward: Callable[[Array, Array, Array], Any]
+    actions: Box | Finite
+    horizon: int
+    discount: float = 1.0
+    terminal: Callable[[Array], Any] | None = None
+    guide: Callable[[Array], Any] | None = None
+    bandwidth: ArrayLike | None = None
+    model: Callable[[Array, Array, Array], Any] | None = None
+    log_density: Callable[[Array, Array, Array], Any] | None = None
+    metric: Literal["undiscounted", "discounted"] = "undiscounted"
+    best_known: float | None = None
+    controllers: Mapping[str, Callable[[Array, Array], Any]] = dataclasses.field(default_factory=dict)
+    planner_defaults: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    state_dim: int = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "state_dim", _validation.validate(self))
+
+    def simulate(self, state: Array, action: Array, noise: Array) -> Array:
+        """The next state as planners see it: by `model` if there is one, else by `step`."""
+        return jnp.asarray((self.model or self.step)(state, action, noise), state.dtype)
+
+    def is_terminal(self, state: Array) -> Array:
+        """A boolean scalar; always false for a domain without `terminal`."""
+        return jnp.asarray(False if self.terminal is None else self.terminal(state), bool)
+
+    def guide_action(self, state: Array, fallback: Array | None = None) -> Array:
+        """The guide's action, clipped. A domain without a guide gives `fallback`, usually a random action."""
+        if self.guide is not None:
+            return self.actions.clip(jnp.asarray(self.guide(state), state.dtype)).astype(state.dtype)
+        if fallback is None:
+            raise ValueError(f"Domain '{self.name}' has no guide: pass a fallback action.")
+        return fallback.astype(state.dtype)

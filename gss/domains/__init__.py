@@ -1,0 +1,49 @@
+"""The built-in domains, a file each, and `load`, which also finds a user's own."""
+
+import inspect
+from typing import Any
+
+from gss._references import describe, resolve
+from gss.domain import Domain
+from gss.errors import InputError, suggest
+
+__all__ = ["load", "names"]
+
+_BUILT_IN = {
+    "rotating-ddi": "gss.domains.rotating_ddi:rotating_ddi",
+    "lunar-lander": "gss.domains.lunar_lander:lunar_lander",
+}
+
+
+def names() -> list[str]:
+    """The names of the built-in domains."""
+    return list(_BUILT_IN)
+
+
+def load(name: str, /, **params: Any) -> Domain:
+    """The domain called `name`: a built-in one, `path/to/file.py:function` or `module:function`.
+
+    `params` are the keyword arguments of the domain's function.
+    """
+    reference = name
+    if ":" not in name and not name.endswith(".py"):
+        reference = _BUILT_IN.get(name.strip().lower().replace("_", "-").replace(" ", "-"), "")
+        if not reference:
+            raise InputError(f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name your own as file.py:function.")
+    function = resolve(reference)
+    accepted = inspect.signature(function).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
+        for key in params:
+            if key not in accepted:
+                raise InputError(f"Domain '{name}' has no parameter '{key}'. {suggest(key, accepted)}")
+    try:
+        domain = function(**params)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Domain '{name}' fails with parameters {params} ({describe(error, function)}). Check both."
+        ) from error
+    if not isinstance(domain, Domain):
+        raise InputError(f"'{name}' returns {type(domain).__name__}. Make it return a gss.Domain.")
+    return domain

@@ -1,0 +1,64 @@
+"""The continuous Lunar Lander of Mern et al. (2021), as Lev-Yehudi and Indelman state it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+import gss
+
+DT, MASS, INERTIA, GRAVITY = 0.4, 1.0, 10.0, 9.0
+START = np.array([0.0, 50.0, 0.0, 0.0, -10.0, 0.0])
+START_STD = np.sqrt([0.1, 0.1, 0.01, 0.1, 0.1, 0.01])
+
+
+def _step(s: Array, a: Array, xi: Array) -> Array:
+    x, z, theta, vx, vz, omega = s
+    lateral, thrust, offset = a
+    fx = jnp.cos(theta) * lateral - jnp.sin(theta) * thrust
+    fz = jnp.cos(theta) * thrust + jnp.sin(theta) * lateral
+    return jnp.array(
+        [
+            x + DT * vx,
+            z + DT * vz,
+            theta + DT * omega,
+            vx + DT * fx / MASS + 0.1 * xi[0],
+            vz + DT * (fz / MASS - GRAVITY) + 0.1 * xi[1],
+            omega - DT * offset * lateral / INERTIA + 0.01 * xi[2],
+        ]
+    )
+
+
+def _crashed(s: Array) -> Array:
+    return (jnp.abs(s[0]) >= 15) | (jnp.abs(s[2]) >= 0.5)
+
+
+def _reward(s: Array, a: Array, s_next: Array) -> Array:
+    landing = 100 - jnp.abs(s_next[0]) - s_next[4] ** 2
+    return jnp.where(_crashed(s_next), -1000.0, jnp.where(s_next[1] <= 1, landing, -1.0))
+
+
+def _brake_near_ground(s: Array) -> Array:
+    """The paper does not publish its guide. This one was fitted so that its DPW and VPW rows are reproduced."""
+    _, z, _, vx, vz, _ = s
+    return jnp.array([-0.1 * vx, jnp.where((z < 30) & (vz < -1), 13.0, -0.1 * vz), 0.0])
+
+
+def lunar_lander() -> gss.Domain:
+    """Land softly near x = 0. The state is (x, z, θ, vx, vz, ω); the action is (lateral thrust, thrust, offset)."""
+    return gss.Domain(
+        name="lunar-lander",
+        initial=lambda key: START + START_STD * jax.random.normal(key, (6,)),
+        step=_step,
+        noise_dim=3,
+        reward=_reward,
+        actions=gss.Box([-5.0, 0.0, -1.0], [5.0, 15.0, 1.0]),
+        horizon=35,
+        discount=0.99,
+        terminal=lambda s: _crashed(s) | (s[1] <= 1),
+        guide=_brake_near_ground,
+        bandwidth=[0.02, 0.02, 0.005, 0.02, 0.02, 0.002],
+        metric="discounted",
+        best_known=80.9,
+        planner_defaults={"vpw": {"voo_std": [0.2, 0.5, 0.05]}},
+    )
