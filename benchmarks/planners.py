@@ -1,4 +1,19 @@
-"""The built-in planners by name. Each is imported when it is first used."""
+"""Planners by name: built in, a domain's controllers, or a user's own. Each is imported when it is first used."""
+
+import functools
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from baselines.agent import Options, PlannerKind, Setup
+from benchmarks import fingerprints, sources
+from benchmarks.jobs import canonical, digest
+from benchmarks.problems import Problem
+from benchmarks.suite import normal_name
+from benchmarks.user_planner import user_kind
+from gss._references import resolve
+from gss.errors import InputError, suggest
 
 BUILT_IN = {
     "gss": "benchmarks.agents.anytime:GSS",
@@ -12,3 +27,80 @@ BUILT_IN = {
     "guide": "baselines.controllers:GUIDE",
     "random": "baselines.controllers:RANDOM",
 }
+
+
+@dataclass(frozen=True)
+class Planner:
+    """A kind of planner with its options and backend settled, for one domain."""
+
+    name: str
+    kind: PlannerKind[Any]
+    options: Options
+    backend: str
+    files: list[Path]  # the user's own
+    code: Any  # fingerprints of the planner's code and of `files`
+
+    @property
+    def recorded_options(self) -> dict[str, Any]:
+        return self.options.model_dump(mode="json")
+
+    def version(self, cores: int, device: str) -> str:
+        """The fingerprint of all that decides how this planner plays at a given budget."""
+        return digest([self.code, canonical(self.recorded_options), self.backend, cores, device])
+
+    def setup(self, problem: Problem, budget: float | None, folder: Path) -> Setup[Any]:
+        return Setup(problem.domain, self.options, budget, self.backend, folder)
+
+
+def built_in(name: str) -> PlannerKind[Any]:
+    """The built-in planner `name`."""
+    module, _, attribute = BUILT_IN[name].partition(":")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def spelling(name: str, problem: Problem) -> str | None:
+    """`name` as this domain knows it; None if it is no planner here. A domain's controllers hide no built-in."""
+    if ":" in name or name.endswith(".py"):
+        return name
+    known = {normal_name(key): key for key in [*problem.domain.controllers, *BUILT_IN]}
+    return known.get(normal_name(name))
+
+
+def find(name: str, problem: Problem, folder: Path) -> tuple[PlannerKind[Any], Any]:
+    """The kind of planner with this spelling, and the fingerprint of its code."""
+    if name in BUILT_IN:
+        return built_in(name), [name, _module_fingerprint(BUILT_IN[name].partition(":")[0])]
+    if name in problem.domain.controllers:
+        from baselines.controllers import controller_kind
+
+        return controller_kind(name), fingerprints.of_controller(problem.domain, name, problem.source_fingerprint)
+    kind = user_kind(resolve(name, folder))
+    module, _, function = name.rpartition(":")
+    return kind, [function, None if sources.named_file(name) else _module_fingerprint(module)]
+
+
+def settle(name: str, options: dict[str, Any], backend: str, problem: Problem, folder: Path) -> Planner:
+    """The planner with this spelling. Bad options raise pydantic's ValidationError, and other faults InputError."""
+    kind, code = find(name, problem, folder)
+    merged = {**problem.domain.planner_defaults.get(name, {}), **options}
+    validated = kind.options.model_validate(merged)
+    files = sources.user_files([name, merged], folder)
+    return Planner(name, kind, validated, _backend(name, kind, backend), files, [code, sources.fingerprint(files)])
+
+
+def _backend(name: str, kind: PlannerKind[Any], wanted: str) -> str:
+    if wanted in kind.backends:
+        return wanted
+    if wanted != "auto":
+        raise InputError(f"'{name}' has no backend '{wanted}'. {suggest(wanted, [*kind.backends, 'auto'])}")
+    if {"julia", "native"} <= set(kind.backends):
+        from baselines import julia_setup
+
+        return "julia" if julia_setup.is_ready() else "native"
+    return kind.backends[0]
+
+
+@functools.cache
+def _module_fingerprint(module: str) -> str:
+    """Cached as the module itself is, so that it describes the code that this process runs."""
+    return sources.fingerprint(sources.module_files(module))

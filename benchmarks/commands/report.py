@@ -1,0 +1,31 @@
+"""`gss-bench report`."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Metric(enum.StrEnum):
+    DISCOUNTED = "discounted"
+    UNDISCOUNTED = "undiscounted"
+
+
+def command(
+    sources: Annotated[list[Path], typer.Argument(metavar="DIR_OR_CSV...", help="Runs' folders and CSV files.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. [default: a single run's folder, or ./report]")
+    ] = None,
+    metric: Annotated[
+        Metric | None, typer.Option(case_sensitive=False, help="The return to show. [default: each domain's own]")
+    ] = None,
+) -> None:
+    """Write report.html, summary.csv, figures and tables from one or more results."""
+    import analysis
+    from benchmarks import folder
+
+    for source in sources:
+        folder.refresh(source)
+    out = out or (sources[0] if len(sources) == 1 and sources[0].is_dir() else Path("report"))
+    print(f"Report: {analysis.write_report(sources, out, metric.value if metric else None)}")

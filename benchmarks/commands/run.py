@@ -1,0 +1,105 @@
+"""`gss-bench run`."""
+
+import re
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benchmarks import interrupts
+
+if TYPE_CHECKING:
+    from benchmarks.plan import Plan
+    from benchmarks.runner import Backlog
+    from benchmarks.workers.pool import Pool
+
+Text = str | None
+
+
+def command(
+    suite: Annotated[str, typer.Argument(help="A suite file, or a built-in suite: see `gss-bench list`.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. [default: results/NAME]")] = None,
+    seeds: Annotated[Text, typer.Option(metavar="N", help="A count, a list (3,5) or a range (100-149).")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Episodes at once. [default: all cores]")] = None,
+    scheduler: Annotated[Text, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    planners: Annotated[Text, typer.Option(metavar="LIST", help="Only these planners: gss,dpw.")] = None,
+    budgets: Annotated[Text, typer.Option(metavar="LIST", help="Only these budgets: 10ms,0.1.")] = None,
+    domains: Annotated[Text, typer.Option(metavar="LIST", help="Only these domains.")] = None,
+    param: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LIST", help="Only these values of a sweep: alpha=0,0.9.")
+    ] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Play failed episodes again.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the suite and say how long it takes.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report at the end.")] = False,
+) -> None:
+    """Run a suite, resume what is already in its folder, and write the report."""
+    with interrupts.exiting():
+        import jax
+
+        import analysis
+        from benchmarks import display, folder, plan, runner, suite_file
+        from benchmarks.narrowing import Narrowing
+        from benchmarks.store import FILE_NAME, Store
+
+        jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
+        narrowing = Narrowing.from_flags(seeds, budgets, planners, domains, param or [])
+        planned = plan.make(*suite_file.read(suite), narrowing)
+    out = out.expanduser() if out else Path("results", re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.+', "_", planned.suite.name))
+
+    with ExitStack() as stack:
+        pool = stack.enter_context(closing(_pool(planned, workers, None if dry_run else scheduler, bool(scheduler))))
+        if dry_run:
+            existing = stack.enter_context(closing(Store(out))) if (out / FILE_NAME).is_file() else None
+            _announce(planned, runner.backlog(planned, existing, retry_failed), len(pool.slots()), out)
+            return
+        store = stack.enter_context(folder.opened(out))
+        backlog = runner.backlog(planned, store, retry_failed)
+        _announce(planned, backlog, len(pool.slots()), out)
+        try:
+            with display.progress_bar(backlog.schedule) as show:
+                rows = runner.execute(planned, backlog.schedule, store, pool, show)
+        except KeyboardInterrupt:
+            display.say(f"Interrupted. Finished episodes are in {out}, and the same command runs the rest.")
+            raise
+        pool.close()
+        display.summary(rows)
+        display.say("")
+        if failed := int((rows["status"] != "ok").sum()):
+            why = f"The `error` column of {out / folder.EPISODES} says why, and --retry-failed plays them again."
+            display.say(f"{display.counted(failed, 'episode')} failed. {why}")
+        display.say(f"Episodes: {out / folder.EPISODES}")
+        if not no_report:
+            display.say(f"Report: {analysis.write_report([out], out)}")
+    raise typer.Exit(1 if failed else 0)
+
+
+def _pool(planned: "Plan", workers: int | None, scheduler: str | None, for_cluster: bool) -> "Pool":
+    from benchmarks.workers.pool import LocalPool
+
+    cores, device = planned.suite.cores, planned.suite.device
+    if scheduler:
+        from benchmarks.workers.cluster import ClusterPool
+
+        return ClusterPool(scheduler, workers, cores, device)
+    if for_cluster:  # a dry run, which does not connect
+        return LocalPool(1)
+    return LocalPool(workers, cores, device, timed=any(job.budget for job in planned.jobs))
+
+
+def _announce(planned: "Plan", backlog: "Backlog", workers: int, out: Path) -> None:
+    from benchmarks.display import counted, duration, say
+
+    missing = backlog.schedule.total
+    total = counted(missing + backlog.stored, "episode")
+    say(f"Suite {planned.suite.name}: {total}, {backlog.stored:,} already in {out}, {missing:,} to run.")
+    for note in planned.notes:
+        say(note)
+    if backlog.superseded:
+        say(
+            f"A domain or a planner has changed. The {counted(backlog.superseded, 'stored episode')} of other code or "
+            "options will be kept, marked current = false, and never pooled with new ones."
+        )
+    if missing:
+        time = duration(backlog.schedule.seconds_left(workers))
+        say(f"Estimated time: about {time} on {counted(max(workers, 1), 'worker')}, less if episodes end early.")

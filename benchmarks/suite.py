@@ -1,0 +1,140 @@
+"""The keys of a suite, the ways in which people write their values, and the limits."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, StringConstraints, model_validator
+
+MAX_EPISODES = 5_000_000
+MAX_DOMAINS = 10_000
+MAX_SEED = 2**32 - 1
+SHORTEST, LONGEST = 1e-6, 7 * 86_400.0  # of a budget or a timeout, in seconds
+
+_PER_SECOND = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e3, "msec": 1e3, "millisecond": 1e3}
+_PER_SECOND |= {"us": 1e6, "µs": 1e6, "μs": 1e6, "microsecond": 1e6, "min": 1 / 60, "minute": 1 / 60, "h": 1 / 3600}
+
+
+def normal_name(name: str) -> str:
+    """`Lunar_Lander` and `lunar lander` as `lunar-lander`."""
+    return re.sub(r"[\s_]+", "-", name.strip().lower())
+
+
+def seconds(value: object) -> float:
+    """A duration written as 0.01, "0.01", "10ms" or "10 ms"."""
+    number = math.nan
+    if isinstance(value, str):
+        match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*(\D*)", value.strip().lower())
+        if match and (unit := _PER_SECOND.get(match[2]) or _PER_SECOND.get(match[2].removesuffix("s"))):
+            number = float(match[1]) / unit
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        number = value
+    if not SHORTEST <= number <= LONGEST:
+        raise ValueError(f'{value!r} is not a time between 1 µs and a week. Write seconds, as 0.01, or a unit: "10ms"')
+    return float(f"{number:.12g}")
+
+
+def seed_list(value: object) -> Sequence[int]:
+    """Seeds written as a count, a list, or text such as "20", "3,5" or "100-149"."""
+    if isinstance(value, str) and value.strip().isdecimal():
+        value = int(value)
+    spans: list[range] = []
+    if isinstance(value, int | range) and not isinstance(value, bool):
+        spans = [value if isinstance(value, range) else range(value)]
+    elif isinstance(value, str):
+        matches = [re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", part) for part in value.rstrip(", ").split(",")]
+        spans = [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in matches]
+    elif isinstance(value, list | tuple) and all(type(seed) is int for seed in value):
+        spans = [range(seed, seed + 1) for seed in value]
+    if (count := sum(max(0, span.stop - span.start) for span in spans)) > MAX_EPISODES:
+        raise ValueError(f"{count:,} seeds are beyond the limit of {MAX_EPISODES:,} episodes. Ask for fewer")
+    if not spans or not all(span and span[0] >= 0 and span[-1] <= MAX_SEED for span in spans):
+        raise ValueError(
+            f'{value!r:.60} names no seeds. Write a count (20), a list ([3, 5]) or a range ("100-149"), '
+            f"with seeds from 0 to {MAX_SEED}"
+        )
+    return spans[0] if len(spans) == 1 else list(dict.fromkeys(itertools.chain(*spans)))
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _swept(value: Any) -> Any:
+    """Whole numbers among floats are floats: [0, 1.5] sweeps 0.0 and 1.5."""
+    values = _listed(value)
+    return [float(item) for item in values] if {type(item) for item in values} == {int, float} else values
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
+Seconds = Annotated[float, BeforeValidator(seconds)]
+Budgets = Annotated[list[Seconds], BeforeValidator(_listed)]
+Seeds = Annotated[Any, BeforeValidator(seed_list)]  # a Sequence[int]; a count stays a range
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class _Entry(_Table):
+    name: Name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+
+class DomainChoice(_Entry):
+    """The domains with this name whose parameters include these."""
+
+    params: dict[str, JsonValue] = {}
+
+
+class DomainEntry(_Entry):
+    label: Name | None = None
+    params: dict[str, JsonValue] = {}
+    sweep: dict[str, Annotated[list[JsonValue], BeforeValidator(_swept), Field(min_length=1)]] = {}
+
+    @model_validator(mode="after")
+    def _set_once(self) -> "DomainEntry":
+        if both := self.params.keys() & self.sweep.keys():
+            raise ValueError(f"'{min(both)}' is in both `params` and `sweep`. Keep one")
+        return self
+
+    def size(self) -> int:
+        return math.prod(map(len, self.sweep.values()))
+
+    def settings(self) -> list[dict[str, Any]]:
+        """The parameters of each point of the sweep."""
+        points = itertools.product(*self.sweep.values())
+        return [self.params | dict(zip(self.sweep, point, strict=True)) for point in points]
+
+
+class PlannerEntry(_Entry):
+    label: Name | None = None
+    backend: Annotated[str, BeforeValidator(_lower)] = "auto"
+    options: dict[str, JsonValue] = {}
+    budgets: Budgets | None = None
+    seeds: Seeds = None
+    domains: Annotated[list[DomainChoice], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    timeout: Seconds | None = None
+
+
+class Suite(_Table):
+    name: Name
+    description: str = ""
+    seeds: Seeds
+    budgets: Budgets = []
+    cores: int = Field(1, ge=1, strict=True)
+    device: Annotated[Literal["cpu", "gpu"], BeforeValidator(_lower)] = "cpu"
+    timeout: Seconds | None = None
+    files: Annotated[list[Name], BeforeValidator(_listed)] = []
+    domains: Annotated[list[DomainEntry], BeforeValidator(_listed), Field(min_length=1)]
+    planners: Annotated[list[PlannerEntry], BeforeValidator(_listed), Field(min_length=1)]

@@ -1,0 +1,1 @@
+"""The processes that play episodes, on this machine or on a cluster."""

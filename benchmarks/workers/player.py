@@ -1,0 +1,106 @@
+"""Inside a worker: building a job's agent before any timing, and playing its seeds."""
+
+import dataclasses
+import functools
+import gc
+import json
+import platform
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from baselines.agent import Agent
+from benchmarks import cache, episodes, machine, planners, problems
+from benchmarks.jobs import Job, Outcome, failure
+from benchmarks.user_planner import UserAgent
+from benchmarks.workers.process import BEAT_SECONDS, Beat
+
+
+class _Changed(Exception):
+    """The code here is not the code that the driver planned with."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Built:
+    key: str
+    environment: episodes.Environment
+    agent: Agent
+    columns: dict[str, Any]  # the same in each of its rows
+
+
+class Player:
+    """Holds the agent of the latest job only, so that memory does not grow with the suite."""
+
+    def __init__(self, send: Callable[[Beat], None]) -> None:
+        cache.keep_compilations()
+        self._send = send
+        self._built: _Built | None = None
+
+    def play(self, job: Job, seed: int) -> Outcome:
+        setup = None
+        if self._built is None or self._built.key != job.key:
+            self._built = None
+            try:
+                self._built, setup = self._build(job)
+            except _Changed as change:
+                return Outcome(refusal=str(change))
+            except (Exception, SystemExit) as error:
+                return Outcome(row=failure("error", f"Set-up failed: {episodes.describe(error)}"), in_setup=True)
+        built = self._built
+        with problems.precision(job.domain_reference, job.kind):
+            row = episodes.play(built.environment, built.agent, seed, job.budget, self._beats(job.timeout, False))
+        if built.columns["device"] != "cpu":
+            row["disturbed"] = False  # the host rests while the device works
+        return Outcome(row=row | built.columns, setup=setup)
+
+    def _beats(self, timeout: float, in_setup: bool) -> Callable[[], None]:
+        """Sends a sign of life now, and returns a function that sends more. They are rare, as they wake the driver."""
+        self._send(Beat(timeout, in_setup))
+        last = time.monotonic()
+
+        def beat() -> None:
+            nonlocal last
+            if time.monotonic() - last > BEAT_SECONDS:
+                self._send(Beat(timeout, in_setup))
+                last = time.monotonic()
+
+        return beat
+
+    def _build(self, job: Job) -> tuple[_Built, dict[str, Any]]:
+        start = time.perf_counter()
+        gc.unfreeze()
+        gc.collect()
+        problem = problems.load(job.domain_reference, job.params, job.folder)
+        if problem.version != job.domain_version:
+            raise _Changed(f"the domain '{job.domain}'")
+        environment = _environment(problem)
+        with problems.precision(job.domain_reference, job.kind):
+            planner = planners.settle(job.kind, job.given_options, job.backend, problem, job.folder)
+            if planner.version(job.cores, job.device) != job.planner_version:
+                raise _Changed(f"the planner '{job.planner}'")
+            device = "cpu" if job.backend in ("native", "julia") else jax.devices()[0].device_kind
+            calibrations = cache.Calibrations(job, device)
+            setup = dataclasses.replace(planner.setup(problem, job.budget, job.folder), calibrate=calibrations)
+            agent = planner.kind.build(setup)
+            if isinstance(agent, UserAgent):
+                episodes.warm_up(environment, agent, self._beats(job.warm_up_timeout, True))
+        # A full collection over the libraries' objects takes many small budgets. A planner's garbage still counts.
+        gc.collect()
+        gc.freeze()
+        columns = {"hardware": machine.hardware(), "device": device, "setup_time": time.perf_counter() - start}
+        facts = {
+            "host": platform.node(),
+            "pinned_to": sorted(machine.allowed_cores()) if machine.CAN_PIN else None,
+            "versions": machine.versions(),
+            "calibration": calibrations.records,
+            "info": json.loads(json.dumps(dict(agent.info), default=str, skipkeys=True)),
+        }
+        return _Built(job.key, environment, agent, columns), columns | facts
+
+
+@functools.lru_cache(maxsize=64)
+def _environment(problem: problems.Problem) -> episodes.Environment:
+    with problems.precision(problem.reference):
+        return episodes.Environment(problem.domain)
