@@ -1,0 +1,1 @@
+"""GSS as the harness runs it."""

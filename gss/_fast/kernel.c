@@ -1,0 +1,158 @@
+/* The dense Gaussian backup as one fused loop, called by XLA through its foreign function interface.
+ *
+ * For each row i, with  logit(j) = offsets[j] - |scales[:, i] * (points[j, :] - means[:, i])|^2 / 2,  it gives the
+ * largest logit and the sums over j of w, w^2 and w * values[j], where w = exp(logit - largest).
+ * Rows lie along the vector lanes, so nothing is reduced across lanes. Differences are taken before squaring, which
+ * keeps float32 accurate however far the points are spread. Built for one state length, DIM; SCALED says whether
+ * `scales` is read. */
+#include <pthread.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "xla/ffi/api/c_api.h"
+
+#if defined(__AVX512F__)
+#define LANES 16
+#elif defined(__AVX__)
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#define CHUNK 128           /* logits held at once, for each lane */
+#define FLOOR -1e30f        /* the logit of no weight at all */
+#define NEGLIGIBLE -40.0f   /* in base 2, against the largest weight */
+#define LOG2_E 1.4426950409f
+#define MOST_THREADS 64
+#define EDGES_PER_THREAD 1000000 /* less work does not repay starting a thread */
+
+typedef float floats __attribute__((vector_size(4 * LANES)));
+typedef int32_t ints __attribute__((vector_size(4 * LANES)));
+
+#if defined(__AVX__)
+#include <immintrin.h>
+#endif
+
+typedef struct {
+  const float *means, *scales, *points, *offsets, *values;
+  float *out; /* [4, rows] */
+  int64_t rows, columns, first, last;
+} Job;
+
+static inline floats spread(float x) { return x - (floats){0}; }
+
+/* Gives b where a is NaN. */
+static inline floats larger(floats a, floats b) {
+#if defined(__AVX512F__)
+  return _mm512_max_ps(a, b);
+#elif defined(__AVX__)
+  return _mm256_max_ps(a, b);
+#else
+  ints pick = a > b;
+  return (floats)((pick & (ints)a) | (~pick & (ints)b));
+#endif
+}
+
+static inline int any_above(floats a, floats b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+#else
+  ints above = a > b;
+  int any = 0;
+  for (int lane = 0; lane < LANES; lane++) any |= above[lane];
+  return any;
+#endif
+}
+
+/* 2^x for x <= 0, to 3e-6: a polynomial in the fraction, with the whole part added to the exponent's bits. */
+static inline floats power_of_two(floats x) {
+  const floats shift = spread(12582912.0f); /* adding 1.5 * 2^23 rounds to a whole number */
+  x = larger(x, spread(-60.0f));
+  floats shifted = x + shift, f = x - (shifted - shift);
+  floats p = (((9.5701e-3f * f + 5.591786e-2f) * f + 0.24024744f) * f + 0.69312181f) * f + 0.99999926f;
+  return (floats)((ints)p + ((ints)shifted << 23));
+}
+
+static inline floats load(const float *from, int64_t count) {
+  floats x = spread(from[0]);
+  if (count == LANES) memcpy(&x, from, sizeof x);
+  else memcpy(&x, from, count * sizeof(float));
+  return x;
+}
+
+static void *run(void *argument) {
+  const Job job = *(const Job *)argument;
+  const float to_base_two = 0.5f * LOG2_E;
+  for (int64_t row = job.first; row < job.last; row += LANES) {
+    int64_t count = job.last - row < LANES ? job.last - row : LANES;
+    floats mean[DIM], scale[DIM], logits[CHUNK];
+    for (int d = 0; d < DIM; d++) {
+      mean[d] = load(job.means + d * job.rows + row, count);
+      scale[d] = SCALED ? load(job.scales + d * job.rows + row, count) : spread(1);
+    }
+    /* Logits are held doubled, which leaves one multiply-add for each coordinate. */
+    floats peak = spread(FLOOR), total = {0}, squares = {0}, weighted = {0};
+    for (int64_t start = 0; start < job.columns; start += CHUNK) {
+      int size = job.columns - start < CHUNK ? job.columns - start : CHUNK;
+      floats top = spread(FLOOR);
+      for (int j = 0; j < size; j++) {
+        const float *point = job.points + (start + j) * DIM;
+        floats logit = spread(job.offsets[start + j]);
+#pragma GCC unroll 16
+        for (int d = 0; d < DIM; d++) {
+          floats gap = point[d] - mean[d];
+          if (SCALED) gap *= scale[d];
+          logit -= gap * gap;
+        }
+        logits[j] = logit = larger(logit, spread(FLOOR));
+        top = larger(logit, top);
+      }
+      if (!any_above((top - peak) * to_base_two, spread(NEGLIGIBLE))) continue;
+      top = larger(top, peak);
+      floats fade = power_of_two((peak - top) * to_base_two), part = {0}, part_squares = {0}, part_weighted = {0};
+      peak = top;
+      for (int j = 0; j < size; j++) {
+        floats weight = power_of_two((logits[j] - peak) * to_base_two);
+        part += weight;
+        part_squares += weight * weight;
+        part_weighted += weight * job.values[start + j];
+      }
+      total = total * fade + part;
+      squares = squares * fade * fade + part_squares;
+      weighted = weighted * fade + part_weighted;
+    }
+    const floats results[4] = {0.5f * peak, total, squares, weighted};
+    for (int k = 0; k < 4; k++) memcpy(job.out + k * job.rows + row, &results[k], count * sizeof(float));
+  }
+  return NULL;
+}
+
+/* Arguments: means [DIM, rows], scales [DIM, rows], points [columns, DIM], doubled offsets [columns],
+ * values [columns], and the most threads to use. */
+XLA_FFI_Error *gaussian_sums(XLA_FFI_CallFrame *frame) {
+  if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata) {
+    XLA_FFI_Metadata *metadata = ((XLA_FFI_Metadata_Extension *)frame->extension_start)->metadata;
+    metadata->api_version = (XLA_FFI_Api_Version){XLA_FFI_Api_Version_STRUCT_SIZE, NULL, XLA_FFI_API_MAJOR,
+                                                  XLA_FFI_API_MINOR};
+    metadata->traits = 0;
+    return NULL;
+  }
+  XLA_FFI_Buffer **in = (XLA_FFI_Buffer **)frame->args.args, *out = frame->rets.rets[0];
+  int64_t rows = in[0]->dims[1], columns = in[2]->dims[0], threads = *(const int32_t *)in[5]->data;
+  if (threads > rows * columns / EDGES_PER_THREAD) threads = rows * columns / EDGES_PER_THREAD;
+  threads = threads < 1 ? 1 : threads > MOST_THREADS ? MOST_THREADS : threads;
+  int64_t share = ((rows + threads - 1) / threads + LANES - 1) / LANES * LANES;
+
+  Job jobs[MOST_THREADS];
+  pthread_t ids[MOST_THREADS];
+  int started[MOST_THREADS];
+  for (int k = threads - 1; k >= 0; k--) {
+    jobs[k] = (Job){in[0]->data, in[1]->data, in[2]->data, in[3]->data, in[4]->data, out->data,
+                    rows,        columns,     k * share,   (k + 1) * share < rows ? (k + 1) * share : rows};
+    started[k] = k > 0 && pthread_create(&ids[k], NULL, run, &jobs[k]) == 0;
+    if (!started[k]) run(&jobs[k]);
+  }
+  for (int k = 1; k < threads; k++)
+    if (started[k]) pthread_join(ids[k], NULL);
+  return NULL;
+}
