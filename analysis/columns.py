@@ -1,0 +1,201 @@
+"""The columns of an episode table, the names that they go by elsewhere, and their defaults."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis import numerals
+from analysis.errors import InputError
+
+RETURNS = ["undiscounted_return", "discounted_return", "return"]  # the last is a return of unstated kind
+TIMES = ["budget", "decision_time_mean", "decision_time_max", "setup_time"]
+NUMBERS = [
+    *RETURNS,
+    *TIMES,
+    "steps",
+    "work_mean",
+    "iterations_mean",
+    "best_known",
+    "overrun_rate",
+    "cpu_share",
+    "cores",
+]
+TEXTS = [
+    *("domain", "params", "planner", "backend", "status", "error", "kind", "options", "metric"),
+    *("hardware", "device", "domain_version", "planner_version", "source"),
+]
+FLAGS = {"disturbed": False, "current": True}  # with their defaults
+KNOWN = [*TEXTS[:4], "seed", *TEXTS[4:], *NUMBERS, *FLAGS]
+METRICS = ("undiscounted", "discounted")
+
+# Used only where the column's own name is absent. Each inner list is tried in turn.
+_ALIASES = {
+    "planner": [["solver", "algorithm", "algo", "method", "policy", "agent", "plannername", "solvername"]],
+    "seed": [["seeds", "rngseed", "randomseed"], ["episode", "trial", "run", "rep", "repetition"]],
+    "domain": [["problem", "env", "environment", "task", "mdp"]],
+    "params": [["parameters"]],
+    "budget": [["timebudget", "maxtime", "timelimit"]],
+    "decision_time_mean": [["decisiontime", "meandecisiontime", "planningtime", "timeperdecision"]],
+    "steps": [["nsteps"]],
+    "undiscounted_return": [["undiscounted", "undiscountedreward"]],
+    "discounted_return": [["discounted", "discountedreward"]],
+    "return": [["returns", "totalreturn", "episodereturn", "reward", "totalreward", "cumulativereward", "score"]],
+}
+_SPELLINGS = {name: [[name.replace("_", "")], *_ALIASES.get(name, [])] for name in KNOWN if name != "source"}
+_MEANINGS = {word: name for name, tiers in _SPELLINGS.items() for tier in tiers for word in tier}
+_STATUSES = {
+    **dict.fromkeys(["", "ok", "success", "succeeded", "done", "complete", "completed", "finished"], "ok"),
+    **dict.fromkeys(["error", "failed", "failure", "fail", "exception"], "error"),
+    **dict.fromkeys(["timeout", "timed out", "time out"], "timeout"),
+}
+_TRUTHS = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+
+
+def split_unit(header: object) -> tuple[str, str]:
+    """A header as bare lower-case letters and digits, and the unit of time that it ends with, or "s"."""
+    words = re.findall(r"[^\W_]+", str(header).casefold())
+    if len(words) > 1 and words[-1] in numerals.SECONDS and _MEANINGS.get("".join(words[:-1])) in TIMES:
+        return "".join(words[:-1]), words[-1]
+    return "".join(words), "s"
+
+
+def header_score(row: list[str]) -> int:
+    """How much a row looks like a header: the number of columns that it names."""
+    return len({_MEANINGS.get(split_unit(cell)[0]) for cell in row if len(cell) < 60} - {None})
+
+
+def identify(headers: Sequence[Any], place: str) -> dict[str, int]:
+    """The position of each known column. Raises if one is named twice, or a required one is absent."""
+    words = [split_unit(header)[0] for header in headers]
+    found = {}
+    for name, tiers in _SPELLINGS.items():
+        matches = next(filter(None, ([i for i, word in enumerate(words) if word in tier] for tier in tiers)), [])
+        if len(matches) > 1:
+            both = " and ".join(f"'{headers[i]}'" for i in matches)
+            raise InputError(f"{place}: the columns {both} could each be `{name}`. Keep that name for one of them.")
+        if matches:
+            found[name] = matches[0]
+    missing = [name for name in ("planner", "seed") if name not in found]
+    if not found.keys() & RETURNS:
+        missing.append("return (or undiscounted_return or discounted_return)")
+    if missing:
+        raise InputError(
+            f"{place} has no column for {' or '.join(missing)}. Its columns are: {', '.join(map(str, headers))}. "
+            "Rename or add one; each row must be one episode."
+        )
+    return found
+
+
+def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") -> pd.DataFrame:
+    """A copy of `frame` with every known column in its own name and type. Other columns follow them."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a DataFrame of episodes, not {type(frame).__name__}. Use analysis.load(path).")
+    found = identify(list(frame.columns), place)
+    labels, frame = frame.index, frame.reset_index(drop=True)
+    given = {name: frame.iloc[:, position] for name, position in found.items()}
+    others = frame.iloc[:, [i for i in range(frame.shape[1]) if i not in found.values()]]
+    if "source" in others:
+        given["source"] = others["source"]
+
+    def convert(name: str, function: Any, default: Any) -> pd.Series:
+        """`function` of each distinct value of a column."""
+        if name not in given:
+            return pd.Series(function(default), frame.index)
+        column = given[name].map(_hashable) if name in ("params", "options") else given[name]
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        results = []
+        for code, value in enumerate(values):
+            try:
+                results.append(function(default if pd.isna(value) or value == "" else value))
+            except ValueError as error:
+                raise InputError(f"{place}, {row} {labels[np.argmax(codes == code)]}: `{name}` {error}") from None
+        return pd.Series(results, dtype=None if results else object).take(codes).set_axis(frame.index)
+
+    readers = {"planner": _required, "params": _json, "options": _json, "status": _status, "metric": _metric}
+    table = {name: convert(name, readers.get(name, str), "") for name in TEXTS}
+    table["seed"] = convert("seed", _seed, "")
+    for name, default in FLAGS.items():
+        table[name] = convert(name, _truth, default).astype(bool)
+    for name in NUMBERS:
+        numeric = name in given and pd.api.types.is_numeric_dtype(given[name])
+        table[name] = (given[name] if numeric else convert(name, _number, np.nan)).astype(float)
+        table[name] = table[name].where(np.isfinite(table[name]))
+    if (wrong := table["budget"] < 0).any():
+        raise InputError(f"{place}, {row} {labels[wrong.argmax()]}: `budget` is negative. Give seconds, or nothing.")
+    table["budget"] = table["budget"].where(table["budget"] > 0)
+    result = pd.DataFrame(table)[KNOWN]
+
+    unfinished = (result["status"] == "ok") & result[RETURNS].isna().all(axis=1)
+    result.loc[unfinished & (result["error"] == ""), "error"] = "The episode has no finite return."
+    result.loc[unfinished, "status"] = "error"
+    parameters = [name for name in others if re.match(r"params?[\W_]+\w", str(name), re.IGNORECASE)]
+    for name in parameters:
+        key = re.sub(r"^params?[\W_]+", "", name, flags=re.IGNORECASE)
+        pairs = list(zip(result["params"], others[name].fillna("").astype(str), strict=True))
+        merged = {(old, new): _json({**json.loads(old), key: _scalar(new)}) if new else old for old, new in set(pairs)}
+        result["params"] = [merged[pair] for pair in pairs]
+    return pd.concat([result, others.drop(columns=[*parameters, "source"], errors="ignore")], axis=1)
+
+
+def _hashable(value: Any) -> Any:
+    return json.dumps(value, default=str) if isinstance(value, dict) else value
+
+
+def _required(value: Any) -> str:
+    if value == "":
+        raise ValueError("is empty. Fill it in, or delete the row if it is not an episode.")
+    return str(value)
+
+
+def _seed(value: Any) -> int | str:
+    text = _required(value)
+    whole = re.fullmatch(r"'?([+-]?\d+)(?:[.,]0{1,2})?", text)
+    return int(whole[1]) if whole else text
+
+
+def _number(value: Any) -> float:
+    try:
+        return numerals.parse(numerals.tidy(str(value)), ".")
+    except ValueError:
+        raise ValueError(f"is '{value}', which is not a number. Mend it, or leave it empty.") from None
+
+
+def _status(value: Any) -> str:
+    if str(value).lower() not in _STATUSES:
+        raise ValueError(f"is '{value}'. Use ok, error or timeout; rename the column if it means something else.")
+    return _STATUSES[str(value).lower()]
+
+
+def _metric(value: Any) -> str:
+    name = re.sub(r"[ _]return$", "", str(value).lower())
+    if name not in ("", *METRICS):
+        raise ValueError(f"is '{value}'. Use undiscounted or discounted, or leave it empty.")
+    return name
+
+
+def _truth(value: Any) -> bool:
+    if str(value).lower() not in _TRUTHS:
+        raise ValueError(f"is '{value}'. Use true or false.")
+    return _TRUTHS[str(value).lower()]
+
+
+def _scalar(text: str) -> Any:
+    try:
+        return json.loads(re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text.strip()))
+    except ValueError:
+        return text.strip()
+
+
+def _json(value: Any) -> str:
+    """Settings, given as JSON or as `name=value` pairs, as JSON with sorted keys."""
+    settings = value if isinstance(value, dict) else _scalar(str(value) or "{}")
+    if isinstance(settings, str) and re.match(r"\w+\s*=", settings):
+        pairs = (pair.partition("=") for pair in re.split(r"[,;\s]+(?=\w+\s*=)", settings))
+        settings = {key.strip(): _scalar(text) for key, _, text in pairs}
+    if not isinstance(settings, dict):
+        raise ValueError(f"""is '{value}'. Write it as {{"alpha": 1.5}} or as alpha=1.5.""")
+    return json.dumps(settings, sort_keys=True, ensure_ascii=False)

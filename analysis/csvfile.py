@@ -1,0 +1,136 @@
+"""CSV files as cells of text: written safely for spreadsheets, and read as people and programs save them."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from analysis.errors import InputError
+from analysis.files import write_atomically
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_DELIMITERS = ",;\t| "
+_HEADER_SEARCH_ROWS = 100
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+class Cells(NamedTuple):
+    table: pd.DataFrame  # untrimmed text under the file's own header, indexed by line number
+    delimiter: str
+    notes: list[str]
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write `frame` as UTF-8, atomically. Text that a spreadsheet would run as a formula gets a ' in front."""
+    safe = frame.copy()
+    for name, column in frame.items():
+        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+            safe[name] = pd.Series([_protect(value) for value in column.tolist()], frame.index, object)
+    safe = safe.rename(columns=_protect)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # Python 3.11 quotes only the characters of its own line ending
+        text = safe.to_csv(index=False, lineterminator="\r\n")
+    write_atomically(Path(path), text)
+
+
+def _protect(value: Any) -> Any:
+    if pd.api.types.is_bool(value):
+        return "true" if value else "false"
+    return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def unprotect(cell: str) -> str:
+    """The text of a cell, trimmed, without the ' that `write_csv` puts before a formula."""
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def read_cells(path: Path, header_score: Callable[[list[str]], int]) -> Cells:
+    """The rows below the header: the first row, under any delimiter, with the highest `header_score`."""
+    text, notes = _decode(path)
+    limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    try:
+        candidates = [
+            (header_score(row), -line, -rank)
+            for rank, delimiter in enumerate(_DELIMITERS)
+            for line, row in itertools.islice(_rows(text[:200_000], delimiter), _HEADER_SEARCH_ROWS)
+        ]
+        if not candidates:
+            raise InputError(f"{path} is empty. It needs the columns planner, seed and return, and a row per episode.")
+        score, line, rank = max(candidates)
+        if score == 0:
+            raise InputError(f"{path} has no header. Add a first line that names the columns planner, seed and return.")
+        delimiter = _DELIMITERS[-rank]
+        rows = itertools.dropwhile(lambda numbered: numbered[0] < -line, _rows(text, delimiter))
+        return Cells(_tabulate(path, rows), delimiter, notes)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _decode(path: Path) -> tuple[str, list[str]]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}). Check the path.") from error
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format", b"PAR1")):
+        raise InputError(f"{path} is a workbook, archive or database, not text. Save or export it as CSV.")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if encoding == "utf-8" and 4 * max(even, odd) > len(data[:400]):
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return data.decode(encoding).replace("\ufeff", "").rstrip("\x1a"), []
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or 0 in data:
+            raise InputError(f"{path} is not valid {encoding} at byte {error.start}. Save it as UTF-8 CSV.") from error
+        line = data.count(b"\n", 0, error.start) + 1
+        note = (
+            f"{path.name} is not UTF-8 (see line {line}) and was read as Windows-1252. "
+            "If a name looks wrong, save the file as UTF-8."
+        )
+        return data.decode("cp1252", errors="replace"), [note]
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with the number of its first line."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for row in reader:
+        if any(map(str.strip, row)):
+            yield line, row
+        line = reader.line_num + 1
+
+
+def _tabulate(path: Path, rows: Iterator[tuple[int, list[str]]]) -> pd.DataFrame:
+    _, header = next(rows)
+    while not header[-1].strip():
+        header.pop()
+    width = len(header)
+    shared: dict[str, str] = {}  # most cells repeat, so hold each text once
+    lines, records = [], []
+    for line, row in rows:
+        if len(row) != width:
+            if row[0].lstrip().startswith("#"):
+                continue
+            if any(map(str.strip, row[width:])):
+                raise InputError(
+                    f"{path}, line {line}: {len(row)} cells under a header of {width}. Name every column, and put "
+                    "quotes around a cell that holds the separator, such as a number with a decimal comma."
+                )
+            row = (row + [""] * width)[:width]
+        if row != header:  # files joined end to end repeat it
+            lines.append(line)
+            records.append(list(map(shared.setdefault, row, row)))
+    return pd.DataFrame(records, index=lines, columns=[name.strip() for name in header], dtype=object)

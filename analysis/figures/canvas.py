@@ -1,0 +1,156 @@
+"""Panels, and the two ways to show them: one on a caller's axes, or many on a sheet with one legend."""
+
+import dataclasses
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+
+from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
+from analysis.results import MARKS
+
+LIMIT: dict[str, Any] = {"color": "#b4bbc2", "linewidth": 3.0}  # the line of the best known return
+NAME_LENGTH = 36
+_CHARACTER = 0.063  # inches across, at 8 points
+_PANEL_WIDTH = 2.95  # inches
+
+
+@dataclasses.dataclass
+class Key:
+    """What the panels drew, for the legend and the words below it."""
+
+    styles: dict[str, Style]
+    curves: dict[str, bool] = dataclasses.field(default_factory=dict)  # whether each is a level line
+    remarks: dict[str, None] = dataclasses.field(default_factory=dict)
+    marks: set[str] = dataclasses.field(default_factory=set)
+    limit: bool = False
+
+    def use(self, curve: str, level: bool = False) -> Style:
+        self.curves[curve] = level
+        return self.styles[curve]
+
+    def say(self, remark: str) -> None:
+        self.remarks[remark] = None
+
+    def legend(self) -> tuple[list[Line2D], list[str]]:
+        curves = sorted(self.curves, key=lambda curve: (self.curves[curve], curve.replace(" (", "\t").casefold()))
+        handles = [
+            Line2D([], [], **self.styles[curve].line(), linewidth=1.4 - 0.5 * self.curves[curve]) for curve in curves
+        ]
+        # matplotlib would hide a label that starts with an underscore.
+        labels = [" " * curve.startswith("_") + plain(curve, NAME_LENGTH) for curve in curves]
+        return handles + [Line2D([], [], **LIMIT)] * self.limit, labels + ["best known"] * self.limit
+
+    def words(self, inches: float) -> list[str]:
+        marks = [f"{mark}\u00a0{meaning}." for mark, meaning in MARKS.items() if mark in self.marks]
+        return wrap(" ".join([*self.remarks, *marks]), inches)
+
+
+class Panel(NamedTuple):
+    draw: Callable[[Axes, Key], None]
+    rows: Sequence[str] = ()  # names down its side, which need room
+
+
+def wrap(text: str, inches: float) -> list[str]:
+    """Lines of small print that fit a width."""
+    return textwrap.wrap(text, max(20, int(inches / _CHARACTER * 8 / SMALL * 1.04)), break_on_hyphens=False)
+
+
+def size_in_inches(ax: Axes) -> tuple[float, float]:
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def heading(ax: Axes, title: str, seeds: pd.Series | Sequence[int], more: str = "") -> None:
+    """The panel's title, and its n on a line below."""
+    fewest, most = min(seeds, default=0), max(seeds, default=0)
+    n = f"n = {fewest:,}" + (f" to {most:,}" if most != fewest else "") + (" seed" if most == 1 else " seeds")
+    ax.set_title(plain(title, int(size_in_inches(ax)[0] / 0.073)), loc="left", pad=14, color=INK)
+    ax.annotate(n + more, (0, 1), (0, 3), "axes fraction", "offset points", fontsize=SMALL, color=GREY)
+
+
+def mark(ax: Axes, key: Key, entry: Any, point: tuple[float, float], coordinates: Any = "data") -> None:
+    """Set an entry's flags beside its point."""
+    if entry.marks:
+        key.marks.update(entry.marks)
+        look = {"fontsize": 8, "weight": "bold", "color": key.styles[entry.curve].colour, "zorder": 5}
+        ax.annotate(entry.marks, point, (3.5, 2), coordinates, "offset points", **look)
+
+
+def note_inside(ax: Axes, remarks: list[str]) -> float:
+    """Write `remarks` in a strip at the foot of the panel, and return the share of its height that this takes."""
+    width, height = size_in_inches(ax)
+    lines = [line for remark in remarks for line in wrap(remark, width * SMALL / TINY - 0.1)]
+    if not lines:
+        return 0.0
+    lines = lines if len(lines) <= 6 else [*lines[:5], "… see the table of results"]
+    strip = min(0.5, (0.11 * len(lines) + 0.11) / height)
+    ax.add_patch(Rectangle((0, 0), 1, strip, transform=ax.transAxes, color="#f3f4f6", linewidth=0, zorder=2.4))
+    text = "\n".join(map(plain, lines))
+    ax.annotate(text, (0, 0), (3, 3), "axes fraction", "offset points", fontsize=TINY, color=GREY, va="bottom")
+    return strip
+
+
+def return_label(metric: str) -> str:
+    return f"{metric} return".strip().capitalize()
+
+
+def on_axes(panel: Panel, styles: dict[str, Style], ax: Axes | None, legend: bool) -> Axes:
+    """Draw one panel on `ax`, or on a new figure."""
+    import matplotlib.pyplot as plt
+
+    with theme():
+        key = Key(styles)
+        if ax is None:
+            ax = plt.figure(figsize=(7.2, max(4.2, 1.4 + 0.22 * len(panel.rows))), layout="constrained").add_subplot()
+            ax.set_position((0.1, 0.22, 0.6, 0.68))  # near to where it will end, for the wrapping of text
+            ax.set_in_layout(True)
+        panel.draw(ax, key)
+        if legend and key.curves:
+            ax.legend(*key.legend(), loc="upper left", bbox_to_anchor=(1.01, 1))
+        words = "\n".join(key.words(size_in_inches(ax)[0]))
+        ax.annotate(words, (0, 0), (0, -34), "axes fraction", "offset points", va="top", fontsize=SMALL, color=GREY)
+    return ax
+
+
+def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
+    """A grid of panels over one legend. It is laid out in inches, since a layout engine would double the time."""
+    n = len(panels)
+    names = max((min(len(name), NAME_LENGTH) for panel in panels for name in panel.rows), default=0)
+    columns = n if n <= 2 else 2 if n == 4 or names > 26 else 3 if n <= 12 or names else 4
+    lines = math.ceil(n / columns)
+    left, right, above, below = max(0.68, 0.2 + _CHARACTER * names), 0.14, 0.48, 0.62 if names else 0.52
+    width = {1: 5.4, 2: 3.7}.get(columns, _PANEL_WIDTH)
+    rows = max(len(panel.rows) for panel in panels)
+    height = max(0.9, 0.2 * rows + 0.2) if rows else 3.3 if n == 1 else 2.4
+    across, down = left + width + right, above + height + below
+
+    figure, key = Figure(figsize=(columns * across, lines * down)), Key(styles)
+    axes = [figure.add_axes((0, 0, width / (columns * across), height / (lines * down))) for _ in panels]
+    for panel, ax in zip(panels, axes, strict=True):
+        panel.draw(ax, key)
+
+    total_width = columns * across
+    handles, labels = key.legend()
+    words = key.words(total_width - 0.4)
+    legend_columns = max(1, int(total_width / (0.68 + 0.067 * max(map(len, labels), default=0))))
+    legend_lines = math.ceil(len(labels) / legend_columns)
+    words_height = 0.14 + 0.135 * len(words)
+    footer = words_height + 0.19 * legend_lines + 0.1 * bool(labels)
+    total_height = lines * down + footer
+    figure.set_size_inches(total_width, total_height)
+    for index, ax in enumerate(axes):
+        line, column = divmod(index, columns)
+        x, y = column * across + left, footer + (lines - 1 - line) * down + below
+        ax.set_position((x / total_width, y / total_height, width / total_width, height / total_height))
+    if labels:
+        anchor = (0.5, words_height / total_height)
+        ncols = math.ceil(len(labels) / legend_lines)
+        figure.legend(handles, labels, loc="lower center", bbox_to_anchor=anchor, ncols=ncols, borderaxespad=0)
+    figure.text(0.5, 0.08 / total_height, "\n".join(words), ha="center", va="bottom", fontsize=SMALL, color=GREY)
+    return figure

@@ -1,0 +1,172 @@
+"""One figure at a time, from a table of episodes, on matplotlib axes.
+
+Pass the whole table and choose a panel with `domain` and `params`, so that planners look the same in every figure.
+Each function draws on `ax`, or on a new figure, and returns the axes.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis import aggregates, contests, wording
+from analysis.errors import InputError
+from analysis.figures import budgets, curves, profiles, spreads
+from analysis.figures.canvas import on_axes
+from analysis.figures.style import styles_of
+from analysis.results import Results, organise
+
+Params = Mapping[str, Any] | None
+
+
+def plot_time(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    metric: str | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Mean return ± 2 standard errors against measured time per decision, on one domain setting."""
+    results = organise(frame, metric)
+    return on_axes(curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend)
+
+
+def plot_sweep(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    parameter: str | None = None,
+    metric: str | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Mean return ± 2 standard errors against a swept `parameter`, lower budgets faded. `params` fixes the others."""
+    results = organise(frame, metric)
+    rows = _select(results, domain, params)
+    found = [
+        (name, title, group)
+        for _, own in rows.groupby("domain")
+        for name in curves.swept_parameters(own)
+        for title, group in curves.sweeps(own, name)
+        if parameter in (None, name) and group["setting"].nunique() > 1
+    ]
+    if not found:
+        swept = f"'{parameter}' is not" if parameter else "No parameter is"
+        raise InputError(f"{swept} swept in these settings: {_listing(rows)}. Use plot_time for one setting.")
+    if len(found) > 1:
+        choices = "; ".join(f"{name} in {title}" for name, title, _ in found)
+        raise InputError(f"There are several sweeps: {choices}. Choose one with `domain`, `params` and `parameter`.")
+    name, title, group = found[0]
+    return on_axes(curves.sweep_panel(group, name, title), styles_of(results.entries), ax, legend)
+
+
+def plot_differences(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    budget: float | None = None,
+    reference: str | None = None,
+    metric: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each rival's paired difference from `reference`, or from the winner, at `budget` or with the most time."""
+    results = organise(frame, metric)
+    contest = _contest(_setting(results, domain, params), budget)
+    contests.check_reference(results, reference)
+    if not (pairs := contests.differences(results, contest, reference)):
+        names = ", ".join(entrant.name for entrant in contest.entrants)
+        raise InputError(f"A difference needs the reference and a rival, but that setting and budget has only {names}.")
+    return on_axes(spreads.differences_panel(contest, pairs), styles_of(results.entries), ax, legend=False)
+
+
+def plot_distributions(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    budget: float | None = None,
+    metric: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The returns of each planner's episodes, with their quartiles, at `budget` or with the most time."""
+    results = organise(frame, metric)
+    panel = spreads.distributions_panel(results, _contest(_setting(results, domain, params), budget))
+    return on_axes(panel, styles_of(results.entries), ax, legend=False)
+
+
+def plot_time_used(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Mean and slowest decision time as a share of each budget, on one domain setting."""
+    results = organise(frame)
+    rows = _setting(results, domain, params)
+    if budgets.timed(rows).empty:
+        raise InputError(f"No planner on {_listing(rows)} has both a `budget` and a `decision_time_mean`.")
+    return on_axes(budgets.time_used_panel(rows), styles_of(results.entries), ax, legend)
+
+
+def plot_profiles(
+    frame: pd.DataFrame,
+    *,
+    budget: float | None = None,
+    metric: str | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Performance profiles across all domain settings, at `budget` or the largest."""
+    results = organise(frame, metric)
+    if not (panels := profiles.profile_panels(aggregates.scores(results))):
+        raise InputError("Profiles need planners that differ and that ran on every setting. Keep only shared settings.")
+    return on_axes(_at_budget(panels, budget), styles_of(results.entries), ax, legend)
+
+
+def _listing(rows: pd.DataFrame) -> str:
+    return "; ".join(rows["setting"].unique())
+
+
+def _select(results: Results, domain: str | None, params: Params) -> pd.DataFrame:
+    """The entries whose domain or whole setting is named `domain`, and whose parameters include `params`."""
+    entries = results.entries
+    if entries.empty:
+        raise InputError("The table holds no current episodes to draw.")
+    chosen = [
+        domain in (None, row.domain, row.setting) and dict(params or {}).items() <= json.loads(row.params).items()
+        for row in entries.itertuples()
+    ]
+    if not any(chosen):
+        raise InputError(f"No setting has domain={domain!r} and params={params!r}. There are: {_listing(entries)}.")
+    return entries[chosen]
+
+
+def _setting(results: Results, domain: str | None, params: Params) -> pd.DataFrame:
+    rows = _select(results, domain, params)
+    if rows["setting"].nunique() > 1 and (rows["setting"] == domain).any():
+        return rows[rows["setting"] == domain]
+    if rows["setting"].nunique() > 1:
+        raise InputError(f"There are several settings: {_listing(rows)}. Choose one with `domain` and `params`.")
+    return rows
+
+
+def _contest(rows: pd.DataFrame, budget: float | None) -> contests.Contest:
+    return _at_budget({contest.budget: contest for contest in contests.contests(rows)}, budget)
+
+
+def _at_budget(choices: dict[float, Any], budget: float | None) -> Any:
+    if budget is None:
+        return list(choices.values())[-1]
+    for known, choice in choices.items():
+        if abs(known - budget) <= 0.005 * known:
+            return choice
+    listed = ", ".join(f"{known:g}" for known in choices if known > 0) or "none"
+    raise InputError(f"Nothing ran at a budget of {wording.seconds(budget)}. The budgets in seconds are: {listed}.")

@@ -1,0 +1,113 @@
+"""The look of every figure, and each planner's colour, marker and dashes."""
+
+import contextlib
+import warnings
+import zlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import pandas as pd
+import seaborn as sns
+
+from analysis import wording
+
+INK, GREY, FAINT = "#1c2126", "#59636c", "#e6e9ec"
+SMALL, TINY = 7.5, 6.5  # points
+
+
+class Style(NamedTuple):
+    colour: str
+    marker: str
+    dashes: tuple[float, ...] = ()
+
+    def line(self) -> dict[str, Any]:
+        """Arguments for a matplotlib line."""
+        dashes = (0, self.dashes) if self.dashes else "-"
+        return {"color": self.colour, "marker": self.marker, "linestyle": dashes, **self.points()}
+
+    def points(self) -> dict[str, Any]:
+        size = {"*": 9.0, "P": 7.0, "X": 7.0, "s": 5.2, "D": 4.9, "o": 6.0}.get(self.marker, 6.5)
+        edge = {"markeredgecolor": self.colour, "markeredgewidth": 1.3} if self.marker in _STROKES else {}
+        return {"markersize": size, "markeredgecolor": "white", "markeredgewidth": 0.5, **edge}
+
+
+_STROKES = ("x", "+", "1", "2")
+_DASHED, _DOTTED, _MIXED, _LONG = (4.0, 1.5), (1.0, 1.5), (5.0, 1.3, 1.0, 1.3), (8.0, 2.0)
+# Colours for the colour-blind, by Okabe and Ito and by Paul Tol. No two planners share a marker, which serves in grey.
+_BUILT_IN = {
+    "gss": Style("#D55E00", "o"),
+    "gss-paper": Style("#E69F00", "D", _MIXED),
+    "dpw": Style("#56B4E9", "s", _DASHED),
+    "vpw": Style("#44AA99", "^", _DASHED),
+    "dpw-tuned": Style("#0072B2", "P"),
+    "vpw-tuned": Style("#117733", "v"),
+    "mppi": Style("#CC79A7", "X", _MIXED),
+    "cem": Style("#332288", "p", _LONG),
+    "sparse-sampling": Style("#999933", "h", _DOTTED),
+    "guide": Style("#000000", "x", _DASHED),
+    "random": Style("#777777", "+", _DOTTED),
+}
+_SPARE_COLOURS = ("#882255", "#8C6D31", "#AA4499", "#225555", "#CC6677", "#6677CC", "#666633")
+_SPARE_MARKERS = ("*", "<", ">", "d", "1", "2", "H", "8")
+
+
+def styles_of(entries: pd.DataFrame) -> dict[str, Style]:
+    """A style for each curve. It depends on the name alone, unless two names would look alike."""
+    styles: dict[str, Style] = {}
+    curves = entries.drop_duplicates("curve").assign(
+        unknown=lambda rows: ~rows["family"].str.lower().isin(_BUILT_IN), julia=lambda rows: rows["backend"] == "julia"
+    )
+    for row in curves.sort_values(["unknown", "julia", "curve"]).itertuples():
+        used = styles.values()
+        wanted = style_of(row.family)
+        markers = [*_turned(_SPARE_MARKERS, row.family), *(style.marker for style in _BUILT_IN.values())]
+        if row.julia and not row.unknown:
+            wanted = Style(wanted.colour, markers[0], _DOTTED)
+        colours = [wanted.colour, *(_turned(_SPARE_COLOURS, row.family) if row.unknown else ())]
+        colour = min(colours, key=[style.colour for style in used].count)
+        marker = min(
+            [wanted.marker, *markers],
+            key=lambda marker: sum(1 + 99 * (style.colour == colour) for style in used if style.marker == marker),
+        )
+        styles[row.curve] = Style(colour, marker, wanted.dashes if marker == wanted.marker else _LONG)
+    return styles
+
+
+def style_of(label: str) -> Style:
+    """The style that a label has when nothing else is in its way."""
+    dashes = _turned(((), _MIXED, _DASHED, _LONG, _DOTTED), label)[0]
+    spare = Style(_turned(_SPARE_COLOURS, label)[0], _turned(_SPARE_MARKERS, label)[0], dashes)
+    return _BUILT_IN.get(label.lower(), spare)
+
+
+def _turned(choices: tuple[Any, ...], name: str) -> list[Any]:
+    """`choices`, starting from one that `name` picks."""
+    start = zlib.crc32(name.encode(errors="replace")) % len(choices)
+    return [*choices[start:], *choices[:start]]
+
+
+def plain(text: object, limit: int = 1000) -> str:
+    """`text` as matplotlib shows it letter for letter, shortened in the middle to `limit` characters."""
+    line = wording.one_line(text)
+    if len(line) > limit:
+        line = line[: limit // 2] + "…" + line[-(limit - 1) // 2 :]
+    return line.replace("$", r"\$")
+
+
+@contextlib.contextmanager
+def theme() -> Iterator[None]:
+    """Our look, for what is made inside. The caller's own settings are left as they were."""
+    settings = {
+        **sns.axes_style("ticks"),
+        **{"font.family": "DejaVu Sans", "font.size": 9, "axes.titlesize": 10, "axes.labelsize": 9},
+        **{"xtick.labelsize": 8, "ytick.labelsize": 8, "xtick.major.size": 3, "ytick.major.size": 3},
+        **{"axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.7, "axes.edgecolor": GREY},
+        **{"grid.color": FAINT, "grid.linewidth": 0.6, "lines.linewidth": 1.4, "lines.solid_capstyle": "butt"},
+        **{"legend.frameon": False, "legend.fontsize": 8.5, "legend.handlelength": 3.0, "axes.titley": 1.0},
+        **{"text.usetex": False, "text.parse_math": True, "axes.formatter.useoffset": False},
+        "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    }
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

@@ -1,0 +1,130 @@
+"""Reading runs and other people's CSV files into one table of episodes."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analysis import columns, csvfile, numerals
+from analysis.errors import InputError
+from analysis.identity import drop_repeats
+
+Source = str | os.PathLike[str]
+
+
+def load(*sources: Source) -> pd.DataFrame:
+    """The episodes of runs' folders and CSV files, a row each. An episode that several of them hold appears once.
+
+    A file needs only the columns planner, seed and a return; the rest get defaults. `source` names each row's origin,
+    and `attrs["notes"]` lists what was assumed or left out while reading.
+    """
+    files = episode_files(sources)
+    tables, notes = [], []
+    for name, path in files.items():
+        table, remarks = _read(path)
+        tables.append(table.assign(source=name))
+        notes += remarks
+    frame, remarks = drop_repeats(pd.concat([t for t in tables if len(t)] or tables[:1]), row="line")
+    frame = frame.reset_index(drop=True)
+    frame.attrs["notes"] = notes + remarks
+    return frame
+
+
+def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
+    """The CSV file of each distinct source, under the shortest end of its path that tells it from the others."""
+    places: dict[Path, Path] = {}
+    for source in sources:
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"A source is the path of a run's folder or a CSV file, not a {type(source).__name__}.")
+        place = Path(source).expanduser()
+        path = place / "episodes.csv" if place.is_dir() else place
+        if place.is_dir() and not path.exists():
+            raise InputError(f"{place} holds no episodes.csv. Name a run's folder or a CSV file.")
+        places.setdefault(path.resolve(), place)
+    if not places:
+        raise InputError("There is nothing to read. Name at least one run's folder or CSV file.")
+    parts = [(path.parent if place.is_dir() else path).parts for path, place in places.items()]
+    depth = next(d for d in range(1, max(map(len, parts)) + 1) if len({p[-d:] for p in parts}) == len(parts))
+    return {
+        "/".join(part[-depth:]): place / "episodes.csv" if place.is_dir() else place
+        for part, place in zip(parts, places.values(), strict=True)
+    }
+
+
+def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """One file's episodes, indexed by line number, and notes on how it was read."""
+    cells, delimiter, notes = csvfile.read_cells(path, columns.header_score)
+    headers = list(cells.columns)
+    found = {position: name for name, position in columns.identify(headers, str(path)).items()}
+    numeric = {position: name for position, name in found.items() if name in columns.NUMBERS}
+    numbers = _read_numbers(path, cells, numeric, delimiter, notes)
+    table = {}
+    for position, header in enumerate(headers):
+        name = found.get(position, header)
+        if position in numbers:
+            table[name] = numbers[position]
+        elif position in found or (header and header not in columns.KNOWN):
+            codes, texts = pd.factorize(cells.iloc[:, position])
+            table[name] = np.array([csvfile.unprotect(text) for text in texts], object)[codes]
+    guessed = [
+        f"'{headers[position]}' as `{name}`"
+        for position, name in found.items()
+        if columns.split_unit(headers[position])[0] != name.replace("_", "")
+    ]
+    if guessed:
+        notes.append(f"{path.name}: read the column {', '.join(guessed)}.")
+    if unused := [f"'{name}'" for name in table if name not in columns.KNOWN and not name.lower().startswith("param")]:
+        notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
+    return columns.complete(pd.DataFrame(table, cells.index), str(path), "line").set_axis(cells.index), notes
+
+
+def _read_numbers(
+    path: Path, cells: pd.DataFrame, names: dict[int, str], delimiter: str, notes: list[str]
+) -> dict[int, np.ndarray]:
+    """The numeric columns by position. A column that does not prove its decimal mark follows the rest of the file."""
+    units = {
+        position: columns.split_unit(cells.columns[position])[1] if name in columns.TIMES else "%" * ("rate" in name)
+        for position, name in names.items()
+    }
+    if delimiter == "," and set(units.values()) <= {"", "%", "s"}:
+        try:  # as programs write them
+            return {position: cells.iloc[:, position].replace("", "nan").to_numpy(float) for position in names}
+        except ValueError:
+            pass
+    texts = {position: cells.iloc[:, position].map(numerals.tidy) for position in names}
+    proofs = {position: numerals.decimal_marks(column.unique()) for position, column in texts.items()}
+    in_file = {mark for marks in proofs.values() for mark in marks}
+    numbers = {}
+    for position, column in texts.items():
+
+        def place(cell: str, column: pd.Series = column) -> str:
+            return f"{path}, line {(column == cell).idxmax()}: '{cell}' under '{column.name}'"
+
+        marks = set(proofs[position]) or in_file
+        if len(proofs[position]) == 2:
+            point, comma = proofs[position]["."], proofs[position][","]
+            raise InputError(
+                f"{place(comma)} has a decimal comma, but '{point}' on line {(column == point).idxmax()} has a decimal "
+                "point. Use one of them throughout."
+            )
+        doubtful = [cell for cell in column.unique() if numerals.reads_both_ways(cell)]
+        if doubtful and len(marks) != 1:
+            marks = {cell[-4] for cell in doubtful}
+            beside_whole_numbers = column.str.fullmatch(r"[+-]?[1-9]\d{0,2}").any()
+            if (delimiter, marks) not in ((",", {"."}), (";", {","})):
+                if len(marks) == 2 or delimiter == "," or beside_whole_numbers:
+                    raise InputError(
+                        f"{place(doubtful[0])} is ambiguous: its mark may be decimal or may group thousands. "
+                        "Save the numbers without thousands separators, with more or fewer than three decimals."
+                    )
+                notes.append(f"{place(doubtful[0])} was read as a decimal, not as thousands.")
+        mark, values = max(marks, default="."), {}
+        for cell in column.unique():
+            try:
+                values[cell] = numerals.parse(cell, mark, units[position])
+            except ValueError:
+                raise InputError(f"{place(cell)} is not a number. Mend it, or leave it empty.") from None
+        numbers[position] = column.map(values).to_numpy(float)
+    return numbers

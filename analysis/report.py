@@ -1,0 +1,133 @@
+"""The report: one self-contained page, with its figures and tables beside it as files."""
+
+import base64
+import json
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from analysis import aggregates, contests, markup, tables, wording
+from analysis.csvfile import write_csv
+from analysis.errors import InputError
+from analysis.files import write_atomically
+from analysis.loading import Source, episode_files, load
+from analysis.results import Results, organise
+
+# What a report may leave in its folders. Such a file that the next report does not write again is stale.
+_OWN_FILES = {
+    "figures": r"(overview|domains|differences|distributions|time-used|profiles)(-\d+)?\.(png|pdf)",
+    "tables": r"(winners|summary|differences|across-domains|budget-needed|failures|superseded)\.(csv|md|tex)",
+}
+
+
+def write_report(sources: Source | Iterable[Source], out: Source, metric: str | None = None) -> Path:
+    """Write report.html, summary.csv, figures/ and tables/ into the folder `out`, and return the page's path.
+
+    `sources` are runs' folders and CSV files, as for `load`. `metric` is "undiscounted", "discounted", or None for
+    each domain's own.
+    """
+    sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+    files, folder = episode_files(sources), Path(out).expanduser()
+    for path in files.values():
+        if path.resolve() in [own.resolve() for own in [folder / "summary.csv", *_own_files(folder)]]:
+            raise InputError(f"The report would overwrite its own source, {path}. Choose another folder with --out.")
+    results = organise(load(*sources), metric)
+    if results.episodes.empty and results.superseded.empty:
+        raise InputError(f"There are no episodes in {', '.join(map(str, files.values()))}. Add a row per episode.")
+    try:
+        return _write(results, files, folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the report in {folder} ({error.strerror}). Make room, or choose another folder with --out."
+        ) from error
+
+
+def _own_files(folder: Path) -> list[Path]:
+    return [
+        path
+        for name, pattern in _OWN_FILES.items()
+        for path in (folder / name).glob("*")
+        if re.fullmatch(pattern, path.name)
+    ]
+
+
+def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
+    from analysis.figures import sheets
+
+    for name in _OWN_FILES:
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    held = [contest for setting in results.settings() for contest in contests.contests(setting)]
+    compared = [(contest, contests.differences(results, contest)) for contest in held]
+    scored = aggregates.scores(results) if len(results.settings()) > 1 else []
+    winners, headline = tables.winners(compared)
+    means = tables.means(results)
+    others = [means, tables.differences(compared), tables.across_domains(scored)]
+    if len(results.entries) and results.entries["size"].notna().any():
+        others.append(tables.budgets_needed(results))
+    others = [table for table in [tables.failures(results), *others, tables.superseded(results)] if len(table.shown)]
+
+    write_csv(means.data, folder / "summary.csv")
+    written: dict[Path, str | bytes] = {}
+    stale = set(_own_files(folder))
+    for table in [winners, *others] if held else others:
+        path = folder / "tables" / f"{table.name}.csv"
+        write_csv(table.data, path)
+        stale.discard(path)
+        written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.caption)
+        # Sentences would run off a printed page. The marks beside the names carry the flags there.
+        brief = table.shown.drop(columns=["Notes", "Error"], errors="ignore")
+        written[path.with_suffix(".tex")] = markup.to_latex(brief, table.caption)
+    pictures = list(sheets.report_figures(results, compared, scored))
+    for picture in pictures:
+        written[folder / "figures" / f"{picture.name}.png"] = picture.png
+        written[folder / "figures" / f"{picture.name}.pdf"] = picture.pdf
+    written[folder / "report.html"] = _page(
+        title=", ".join(files),
+        facts=_facts(results),
+        headline=headline,
+        notes=results.notes,
+        winners=winners,
+        tables=others,
+        pictures=pictures,
+        provenance={name: _provenance(path) for name, path in files.items()},
+    )
+    for path, content in written.items():
+        write_atomically(path, content)
+    for path in stale - written.keys():
+        path.unlink(missing_ok=True)
+    return folder / "report.html"
+
+
+def _facts(results: Results) -> str:
+    if results.entries.empty:
+        return "No current episodes."
+    entries = results.entries
+    counts = {"episode": len(results.episodes), "planner": entries["name"].nunique()}
+    counts["domain setting"] = entries["setting"].nunique()
+    machines = "; ".join(filter(None, results.episodes["hardware"].unique()))
+    return ", ".join(wording.count(n, noun) for noun, n in counts.items()) + (f". {machines}." if machines else ".")
+
+
+def _provenance(path: Path) -> dict[str, Any]:
+    """What a run recorded beside its episodes."""
+    records: dict[str, Any] = {}
+    for name in ("provenance.json", "suite.json") if path.name == "episodes.csv" else ():
+        try:
+            records[name] = json.loads((path.parent / name).read_bytes())
+        except FileNotFoundError:
+            continue
+        except (OSError, ValueError) as error:
+            records[name] = f"Cannot be read: {error}"
+    return records
+
+
+def _page(**content: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.tests["figures"] = lambda column: markup.holds_figures(list(column))
+    template = Path(__file__).with_name("templates") / "report.html"
+    return environment.from_string(template.read_text(encoding="utf-8")).render(**content)

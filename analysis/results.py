@@ -1,0 +1,201 @@
+"""Episodes grouped into entries, with every flag that a table or figure must show. All statistics start here."""
+
+import dataclasses
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis import columns, identity, wording
+from analysis.errors import InputError
+
+TOLERANCE = 1.1  # a mean decision time above this many budgets misses the budget
+MARKS = {
+    "†": f"missed its budget (mean decision time above {TOLERANCE} budgets)",
+    "‡": "has failed episodes",
+    "§": "has episodes disturbed by other load",
+    "¶": "timed on other hardware than the rest",
+}
+BUDGETED, FIXED, CONTROLLER, UNTIMED = "budgeted", "fixed-size", "controller", "untimed"
+_INSTANT = 2e-3  # seconds; below it, a planner that has no budget and simulates nothing is a controller
+
+
+@dataclasses.dataclass(frozen=True)
+class Results:
+    episodes: pd.DataFrame  # current ones, each once, with their `entry` and their return as `value` (NaN if failed)
+    entries: pd.DataFrame  # indexed by `entry`, in the order in which they are shown
+    returns: dict[int, pd.Series]  # each entry's finished returns, by seed
+    superseded: pd.DataFrame
+    notes: list[str]
+
+    def settings(self) -> list[pd.DataFrame]:
+        """The entries of each setting."""
+        return [rows for _, rows in self.entries.groupby("setting", sort=False)] if len(self.entries) else []
+
+
+def organise(frame: pd.DataFrame, metric: str | None = None) -> Results:
+    """Group the episodes of `frame`, valued in `metric` or in each domain's own."""
+    if metric not in (None, *columns.METRICS):
+        raise InputError(f"`metric` is {metric!r}. Use 'undiscounted' or 'discounted', or none for each domain's own.")
+    complete = columns.complete(frame).set_axis(frame.index)
+    everything, repeats = identity.drop_repeats(complete)
+    notes = [*frame.attrs.get("notes", []), *repeats]
+    everything = everything[columns.KNOWN].reset_index(drop=True)
+    everything.attrs = {}
+    superseded = everything[~everything["current"]]
+    if len(superseded):
+        notes.append(
+            f"Left out {wording.count(len(superseded), 'superseded episode')}: the code or options of their domain or "
+            "planner have changed since. They remain in episodes.csv, with `current` false."
+        )
+    episodes = everything[everything["current"]].reset_index(drop=True)
+    if episodes.empty:
+        return Results(episodes.assign(entry=0, value=0.0), pd.DataFrame(), {}, superseded, notes)
+    episodes = identity.name_rows(episodes)
+    episodes = pd.concat([_value(rows, metric, notes) for _, rows in episodes.groupby("setting", sort=False)])
+    key = ["setting", "planner", "backend", "variant", "budget"]
+    episodes["entry"] = episodes.groupby(key, dropna=False, sort=False).ngroup()
+    entries = _flag(_place(_average(episodes)), episodes, superseded)
+    finished = episodes.dropna(subset="value")
+    by_seed = pd.Series(finished["value"].to_numpy(), _seed_order(finished["seed"]))
+    returns = {entry: by_seed.iloc[:0] for entry in entries.index}
+    returns |= {entry: by_seed.iloc[rows].sort_index() for entry, rows in finished.groupby("entry").indices.items()}
+    return Results(episodes, entries, returns, superseded, notes + _warnings(entries, episodes))
+
+
+def _seed_order(seeds: pd.Series) -> np.ndarray:
+    """Seeds as numbers that do not depend on the order of the rows."""
+    return pd.factorize(seeds if pd.api.types.is_integer_dtype(seeds) else seeds.astype(str), sort=True)[0]
+
+
+def _value(rows: pd.DataFrame, metric: str | None, notes: list[str]) -> pd.DataFrame:
+    """One setting's rows, with their `value` in the metric that applies."""
+    first, finished = rows.iloc[0], rows["status"] == "ok"
+    declared = [name for name in rows["metric"].unique() if name]
+    if len(declared) > 1 and metric is None:
+        raise InputError(f"The rows of {first['setting']} disagree on their `metric`. Choose one with --metric.")
+    stated = [name for name in columns.METRICS if rows[f"{name}_return"].notna().any()]
+    if re.sub(r"[\W_]", "", first["domain"].lower()) == "lunarlander":  # its convention, for files that name no metric
+        stated.reverse()
+    usable = [name for name in stated if rows[f"{name}_return"].fillna(rows["return"])[finished].notna().all()]
+    own = next(iter(declared + usable + stated), "")
+    chosen = metric or own
+    value = rows[f"{chosen}_return"] if chosen else rows["return"]
+    if chosen and (unstated := finished & value.isna() & rows["return"].notna()).any():
+        labels = ", ".join(rows.loc[unstated, "planner"].unique())
+        notes.append(f"{first['setting']}: the returns of {labels} do not say their kind, and are taken as {chosen}.")
+    value = value.fillna(rows["return"]).where(finished)
+    if (lacking := finished & value.isna()).any():
+        row = rows[lacking].iloc[0]
+        raise InputError(
+            f"{row['source'] or 'The table'} has no {chosen} return for planner '{row['planner']}', seed {row['seed']} "
+            f"on {first['setting']}. Add it as {chosen}_return, or choose the other return with --metric."
+        )
+    limit = rows["best_known"].where(rows["metric"].replace("", own or chosen) == chosen).max()
+    return rows.assign(value=value, metric=chosen, best_known=limit)
+
+
+def _average(episodes: pd.DataFrame) -> pd.DataFrame:
+    groups = episodes.groupby("entry")
+    same = ["setting", "edition", "domain", "params", "planner", "backend", "variant", "kind", "budget", "metric"]
+    entries = groups[[*same, "best_known"]].first()
+    entries[["n", "mean", "se", "episodes"]] = groups["value"].agg(["count", "mean", "sem", "size"])
+    entries["failures"] = entries["episodes"] - entries["n"]
+    entries["failure_rate"] = entries["failures"] / entries["episodes"]
+    for name in ("decision_time_mean", "overrun_rate", "work_mean", "iterations_mean"):  # means over decisions
+        weight = episodes["steps"].fillna(1).where(episodes[name].notna())
+        total = (episodes[name] * weight).groupby(episodes["entry"]).sum()
+        entries[name] = total / weight.groupby(episodes["entry"]).sum()
+    entries["decision_time_max"] = groups["decision_time_max"].max()
+    entries["missed_budget"] = entries["decision_time_mean"] > TOLERANCE * entries["budget"] * (1 + 1e-12)
+    entries["disturbed"] = groups["disturbed"].sum()
+    machines = episodes[["entry", "hardware"]].drop_duplicates().groupby("entry")["hardware"]
+    entries["hardware"] = machines.agg(lambda names: " | ".join(sorted(filter(None, names))))
+    return entries
+
+
+def _place(entries: pd.DataFrame) -> pd.DataFrame:
+    """Add each entry's `role`, `name`, `curve` and `size` along that curve, and put the entries in order."""
+    time = entries["decision_time_mean"]
+    searches = ((entries["work_mean"] > 0) | (time >= _INSTANT)) & ~entries["kind"].isin(["guide", "random"])
+    conditions = [entries["budget"].notna(), ~(time >= 0), searches]
+    entries["role"] = np.select(conditions, [BUDGETED, UNTIMED, FIXED], CONTROLLER)
+    entries["size"] = entries["budget"].fillna(time)
+
+    # The fixed sizes of one kind of planner are one curve, named for the kind.
+    sized = (entries["role"] == FIXED) & (entries["kind"] != "")
+    family = sized & (entries["planner"].where(sized).groupby(entries["kind"]).transform("nunique") > 1)
+    taken = entries["kind"].isin(entries.loc[entries["role"] == BUDGETED, "planner"])
+    entries["family"] = entries["planner"].mask(family, entries["kind"].mask(taken, entries["kind"] + " fixed-size"))
+    for name, label in (("name", "planner"), ("curve", "family")):
+        entries[name] = list(map(wording.planner_name, entries[label], entries["backend"], entries["variant"]))
+
+    ranks = {text: rank for rank, text in enumerate(sorted(entries["params"].unique(), key=_parameter_order))}
+    order = entries[["domain", "edition", "size"]].assign(
+        params=entries["params"].map(ranks),
+        controller=entries["role"] == CONTROLLER,
+        curve=entries["curve"].str.casefold().str.replace(" (", "\t", regex=False),
+    )
+    return entries.loc[order.sort_values(["domain", "params", "edition", "controller", "curve", "size"]).index]
+
+
+def _parameter_order(params: str) -> list[tuple[Any, ...]]:
+    return [(k, 0, v) if isinstance(v, int | float) else (k, 1, str(v)) for k, v in json.loads(params).items()]
+
+
+def _flag(entries: pd.DataFrame, episodes: pd.DataFrame, superseded: pd.DataFrame) -> pd.DataFrame:
+    """Add `marks`, the keys of MARKS that apply, and `notes`, the same and more in words."""
+    machines = episodes.loc[episodes["hardware"] != "", "hardware"]
+    usual = machines.mode().iloc[0] if len(machines) else ""
+    entries["other_hardware"] = ~entries["hardware"].isin([usual, ""])
+    old = superseded.groupby(["domain", "params", "planner"]).size()
+    marks, notes = [], []
+    for row in entries.itertuples():
+        flags = {
+            "†": row.missed_budget and f"missed budget: took {row.decision_time_mean / row.budget:.2f} budgets",
+            "‡": row.failures and f"{row.failures} of {row.episodes} episodes failed",
+            "§": row.disturbed and f"{row.disturbed} of {row.episodes} episodes disturbed",
+            "¶": row.other_hardware and "timed on different hardware",
+        }
+        # A controller's return does not depend on its timing.
+        marks.append("".join(mark for mark, text in flags.items() if text and (row.role != CONTROLLER or mark == "‡")))
+        outdated = old.get((row.domain, row.params, row.planner), 0)
+        more = [row.n == 1 and "one seed: no error bar", outdated and "superseded episodes left out"]
+        notes.append("; ".join(text for text in [*flags.values(), *more] if text))
+    return entries.assign(marks=marks, notes=notes)
+
+
+def _warnings(entries: pd.DataFrame, episodes: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting the comparison."""
+    notes = []
+    if failures := entries["failures"].sum():
+        notes.append(
+            f"{failures:,} of {wording.count(len(episodes), 'episode')} failed (‡). Means are over the episodes that "
+            "finished, and may flatter a planner that fails on hard seeds."
+        )
+    if missed := entries["missed_budget"].sum():
+        notes.append(f"A planner missed its budget in {wording.count(missed, 'case')} (†), where it cannot win.")
+    if disturbed := entries["disturbed"].sum():
+        notes.append(f"Other load on the machine disturbed {wording.count(disturbed, 'episode')} (§).")
+    if entries["other_hardware"].any():
+        machines = "; ".join(name for name in episodes["hardware"].value_counts().index if name)
+        notes.append(
+            f"Timings come from different hardware, and are not like for like (¶). Most used first: {machines}."
+        )
+    if (entries["edition"] != "").any():
+        domains = ", ".join(entries.loc[entries["edition"] != "", "domain"].unique())
+        notes.append(f"Several versions of {domains} are present. Each is reported apart.")
+    if (entries["variant"] != "").any():
+        labels = ", ".join(entries.loc[entries["variant"] != "", "planner"].unique())
+        notes.append(f"Rows labelled {labels} differ in version, resources or origin. Each variant is reported apart.")
+    if (entries["n"] == 1).any():
+        notes.append("A result from one seed has no error bar, and takes part in no test.")
+    if (entries.groupby("setting")["episodes"].nunique() > 1).any():
+        notes.append("Planners ran on unequal numbers of seeds. Means use all of them; differences use common ones.")
+    for column in ("planner", "domain"):
+        names = pd.Series(entries[column].unique())
+        if len(alike := names[names.str.casefold().str.replace(r"[-_ ]", "", regex=True).duplicated(keep=False)]):
+            notes.append(f"The {column}s {', '.join(alike)} are spelled differently, and so are kept apart.")
+    return notes

@@ -1,0 +1,208 @@
+"""The report's tables: full precision for CSV, and rounded and in words for people."""
+
+import json
+from collections import Counter
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from analysis import aggregates, contests, summary, wording
+from analysis.identity import setting_name
+from analysis.results import BUDGETED, MARKS, Results
+
+Compared = list[tuple[contests.Contest, list[dict[str, Any]]]]  # each contest with its differences
+
+
+class Table(NamedTuple):
+    name: str  # of its files
+    title: str
+    data: pd.DataFrame
+    shown: pd.DataFrame
+    caption: str
+
+
+def _table(name: str, title: str, data: pd.DataFrame, rows: list[dict[str, str]], caption: str) -> Table:
+    shown = pd.DataFrame(rows, dtype=object)
+    shown = shown.loc[:, ~shown.isin(["", wording.NOTHING]).all()]
+    text = "".join(map(str, shown.to_numpy().ravel()))
+    key = [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in text]
+    return Table(name, title, data, shown, " ".join([caption, *key]))
+
+
+def _budget(budget: float) -> str:
+    return "no limit" if pd.isna(budget) else wording.seconds(budget)
+
+
+def _where(entry: Any) -> str:
+    return entry.setting + (", discounted" if entry.metric == "discounted" else "")
+
+
+def winners(compared: Compared) -> tuple[Table, list[str]]:
+    """The table of winners, and the sentences that open the report."""
+    verdicts = [contests.verdict(contest, pairs) for contest, pairs in compared]
+    rows = [
+        {
+            "Domain": _where(contest.entrants[0]),
+            "Budget": _budget(contest.budget),
+            "Best planner": contest.title(row["ours"]) if row["ours"] else wording.NOTHING,
+            "Return": wording.estimate(row["mean"], row["se"]),
+            "n": str(row["n"]),
+            "Verdict": row["verdict"],
+            "Runner-up": row["runner_up"],
+            "Lead (95%)": wording.interval(row["ci_low"], row["ci_high"]),
+            "p (Holm)": wording.p_value(row["p_holm"]),
+            "Controllers ahead": row["controllers_ahead"],
+            "Notes": row["notes"],
+        }
+        for (contest, _), row in zip(compared, verdicts, strict=True)
+    ]
+    caption = (
+        "Mean return ± 2 standard errors over n seeds. A win is clear if it holds against every rival in paired "
+        "t-tests at 5%, Holm-corrected over all pairs at that domain and budget. The lead and p are against the "
+        "runner-up. Controllers do not search, and compete only where fewer than two planners do."
+    )
+    return _table("winners", "Who won where", contests.winners_table(verdicts), rows, caption), _headline(verdicts)
+
+
+def _headline(verdicts: list[dict[str, Any]]) -> list[str]:
+    decided = [row for row in verdicts if row["ours"] and row["verdict"] != contests.ALONE]
+    if not decided:
+        return ["There is no winner: no two planners have results on one domain within one budget."]
+    sentences = []
+    for curve, led in Counter(row["ours"].curve for row in decided).most_common():
+        own = [row for row in decided if row["ours"].curve == curve]
+        clear = sum(row["verdict"] == contests.CLEAR for row in own)
+        where = f"on {own[0]['setting']}" if len(decided) == 1 else f"in {led} of {len(decided)} contests"
+        surely = "clearly" if clear == led else f"clearly in {clear}" if clear else "but not clearly"
+        failed = " Some of its episodes failed, and are not in its mean." * any(row["ours"].failures for row in own)
+        sentences.append(f"{curve} has the best mean return {where}, {surely}.{failed}")
+    if behind := sum(bool(row["controllers_ahead"]) for row in decided):
+        sentences.append(f"In {wording.count(behind, 'contest')}, a controller that does not search scores more still.")
+    return sentences
+
+
+def means(results: Results) -> Table:
+    data = summary.summary_of(results)
+    rows = [
+        {
+            "Domain": _where(entry),
+            "Planner": entry.name + entry.marks,
+            "Budget": wording.seconds(entry.budget),
+            "n": str(entry.n),
+            "Return": wording.estimate(entry.mean, entry.se),
+            "95% interval": wording.interval(low, high),
+            "Time": wording.seconds(entry.decision_time_mean),
+            "Overruns": wording.percent(entry.overrun_rate) if entry.role == BUDGETED else wording.NOTHING,
+            "Failed": str(entry.failures),
+            "Notes": entry.notes,
+        }
+        for entry, low, high in zip(results.entries.itertuples(), data["ci_low"], data["ci_high"], strict=True)
+    ]
+    caption = (
+        "Mean return ± 2 standard errors over the n episodes that finished, with a bootstrap interval. Time is the "
+        "measured mean per decision; overruns are the share of decisions above 1.1 budgets."
+    )
+    return _table("summary", "Every result", data, rows, caption)
+
+
+def differences(compared: Compared) -> Table:
+    rows = [
+        {
+            "Domain": _where(pair["ours"]),
+            "Budget": _budget(contest.budget),
+            "Planner": contest.title(pair["ours"]),
+            "Rival": contest.title(pair["theirs"]),
+            "n": f"{pair['n']}" + ("" if pair["paired"] else " unpaired"),
+            "Difference": wording.number(pair["difference"], (pair["ci_high"] - pair["ci_low"]) / 2),
+            "95% interval": wording.interval(pair["ci_low"], pair["ci_high"]),
+            "p (Holm)": wording.p_value(pair["p_holm"]),
+            "P(improvement)": wording.percent(pair["probability_of_improvement"]),
+            "Seeds won": wording.percent(pair["seeds_won"]),
+        }
+        for contest, pairs in compared
+        for pair in pairs
+    ]
+    caption = (
+        "The best planner's return less each rival's, on the n seeds that both finished, with a bootstrap interval. "
+        "P(improvement) is the chance that a random episode of the planner beats a random one of the rival."
+    )
+    data = contests.comparison_table([pair for _, pairs in compared for pair in pairs])
+    return _table("differences", "Paired differences", data, rows, caption)
+
+
+def across_domains(scored: list[aggregates.Scores]) -> Table:
+    data = aggregates.interquartile_table(scored)
+    rows = [
+        {
+            "Planner": row.name + row.marks,
+            "Budget": wording.seconds(row.budget),
+            "Episodes": f"{row.episodes:,}",
+            "Interquartile mean": wording.number(row.iqm, (row.ci_high - row.ci_low) / 2),
+            "95% interval": wording.interval(row.ci_low, row.ci_high),
+        }
+        for row in data.dropna(subset="iqm").itertuples()
+    ]
+    caption = f"The mean of the middle half of the scores. {aggregates.NORMALISATION}"
+    if partial := ", ".join(data.loc[data["iqm"].isna(), "name"].unique()):
+        caption += f" Left out where they did not run on every setting: {partial}."
+    return _table("across-domains", "Across domains", data.drop(columns=["name", "marks"]), rows, caption)
+
+
+def budgets_needed(results: Results) -> Table:
+    data = summary.needs_of(results)
+    rows = [
+        {
+            "Domain": _where(row),
+            "Target": wording.number(row.target),
+            "Planner": row.name + row.marks,
+            "Reached": "surely" if row.surely else "on average" if row.reached else "no",
+            "Budget": wording.seconds(row.budget),
+            "Time": wording.seconds(row.decision_time_mean),
+            "Return": wording.estimate(row.mean, row.se),
+            "n": str(row.n),
+        }
+        for row in data.itertuples()
+    ]
+    caption = (
+        f"The smallest budget tried and kept at which the mean return comes within {summary.NEAR_BEST:.0%} of the best "
+        "planner's; surely, if it does so less 2 standard errors. A planner that never does shows its best return."
+    )
+    return _table("budget-needed", "Budget needed", data.drop(columns=["name", "marks"]), rows, caption)
+
+
+def failures(results: Results) -> Table:
+    failed = results.episodes[results.episodes["status"] != "ok"]
+    facts = ["setting", "planner", "backend", "variant", "budget"]
+    data = failed.reindex(columns=[*facts, "seed", "status", "error"])
+    rows = []
+    for _, group in data.groupby([*facts, "status"], dropna=False, sort=False):
+        first, causes = group.iloc[0], group["error"].unique()
+        rows.append(
+            {
+                "Domain": first["setting"],
+                "Planner": wording.planner_name(first["planner"], first["backend"], first["variant"]),
+                "Budget": wording.seconds(first["budget"]),
+                "Status": first["status"],
+                "Episodes": str(len(group)),
+                "Seeds": ", ".join(map(str, group["seed"].iloc[:8])) + ", …" * (len(group) > 8),
+                "Error": "; ".join(cause[:300] for cause in causes[:3]) + "; …" * (len(causes) > 3),
+            }
+        )
+    return _table("failures", "Failures", data, rows, "The CSV file lists each failed episode with its whole message.")
+
+
+def superseded(results: Results) -> Table:
+    key = ["domain", "params", "planner", "backend", "domain_version", "planner_version"]
+    data = results.superseded.groupby(key, as_index=False).size().rename(columns={"size": "episodes"})
+    rows = [
+        {
+            "Domain": setting_name(row.domain, json.loads(row.params)),
+            "Planner": wording.planner_name(row.planner, row.backend),
+            "Domain version": row.domain_version[:12],
+            "Planner version": row.planner_version[:12],
+            "Episodes": str(row.episodes),
+        }
+        for row in data.itertuples()
+    ]
+    caption = "These episodes ran before a change of code or options. No other table or figure includes them."
+    return _table("superseded", "Superseded episodes", data, rows, caption)
