@@ -1,0 +1,149 @@
+"""Traces a JAX function and runs its jaxpr on scalar values, one rule for each primitive."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+
+import gss
+from baselines.lowering import control, elementwise, indexing, linear_algebra, reductions, shapes
+from baselines.lowering.arrays import NoScalarForm, constant, each, flatten, kind_for, tabulate
+from baselines.lowering.builder import MAX_OPERATIONS, Builder, TooLarge, is_constant
+from baselines.lowering.program import Block, LoweringError, Program, Unsupported, Variable, prune, walk
+
+_RULES = {
+    name: rule
+    for family in (control, elementwise, indexing, linear_algebra, reductions, shapes)
+    for name, rule in family.RULES.items()
+}
+_CAN_OVERFLOW = {"add", "sub", "mul", "neg", "not", "integer_pow", "shift_left", "convert_element_type"}
+_JAX = os.path.dirname(jax.__file__) + os.sep
+_NOT_THE_USERS = (_JAX, os.path.dirname(__file__) + os.sep, gss.domain.__file__, gss.spaces.__file__)
+
+
+def lower(function: Callable[..., Any], sizes: Mapping[str, int]) -> Program:
+    """The scalar program of a function whose arguments are float vectors of the given names and sizes.
+
+    Raises LoweringError, with the user's source line, if the result needs an operation that has no scalar form.
+    """
+    jaxpr = trace(function, list(sizes.values()))
+    inputs = {name: [Variable(float) for _ in range(size)] for name, size in sizes.items()}
+    interpreter = _Interpreter()
+    (result,) = interpreter.call(jaxpr, [np.array(variables, object) for variables in inputs.values()])
+    body = prune(Block(interpreter.builder.statements, flatten([result])), set())
+    for statement in walk(body):
+        if isinstance(statement, Unsupported):
+            raise LoweringError(statement.message)
+    return Program(inputs, body, scalar=result.ndim == 0, single_precision=interpreter.single_precision)
+
+
+def trace(function: Callable[..., Any], sizes: Sequence[int]) -> ClosedJaxpr:
+    """The jaxpr in float64; or in float32, where explicit dtypes (a loop's carry, say) allow nothing else."""
+
+    def trace_as(dtype: type) -> ClosedJaxpr:
+        with jax.enable_x64(dtype is np.float64):
+            arguments = [jax.ShapeDtypeStruct((size,), dtype) for size in sizes]
+            return jax.make_jaxpr(lambda *vectors: jnp.asarray(function(*vectors)))(*arguments)
+
+    try:
+        return trace_as(np.float64)
+    except (TypeError, ValueError):
+        return trace_as(np.float32)
+
+
+def _is_real(aval: Any) -> bool:
+    """Whether an array holds plain numbers: not complex ones, PRNG keys or tokens."""
+    return hasattr(aval, "dtype") and any(
+        jnp.issubdtype(aval.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)
+    )
+
+
+def _source_line(equations: Sequence[JaxprEqn]) -> str:
+    """Where the user wrote the last of these nested equations."""
+    place = "an unknown line"
+    for equation in equations:
+        traceback = equation.source_info.traceback
+        for frame in traceback.frames if traceback else []:
+            if not frame.file_name.startswith(_NOT_THE_USERS):
+                place = f"{frame.file_name}:{frame.line_num}"
+                break
+        inner = equation.params["jaxpr"].jaxpr if equation.primitive.name == "jit" else None
+        if inner is not None and _JAX in (inner.debug_info.func_src_info or ""):
+            break  # JAX caches its own functions, with the lines of whoever called them first
+    return place
+
+
+class _Interpreter:
+    def __init__(self) -> None:
+        self.builder = Builder()
+        self.single_precision = False
+        self._open: list[JaxprEqn] = []
+
+    def call(self, jaxpr: Any, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        arrays = {}
+        if isinstance(jaxpr, ClosedJaxpr):
+            for name, value in zip(jaxpr.jaxpr.constvars, jaxpr.consts, strict=True):
+                arrays[name] = constant(value) if _is_real(name.aval) else self._unsupported("constant", [name.aval])[0]
+            jaxpr = jaxpr.jaxpr
+        arrays.update(zip(jaxpr.invars, operands, strict=True))
+
+        def read(atom: Any) -> np.ndarray:
+            if not isinstance(atom, Literal):
+                return arrays[atom]
+            if not _is_real(atom.aval):
+                return self._unsupported("constant", [atom.aval])[0]
+            return constant(np.asarray(atom.val, kind_for(atom.aval.dtype)))  # type: ignore[attr-defined]
+
+        for equation in jaxpr.eqns:
+            if equation.outvars:  # without any, it only prints or checks
+                self._open.append(equation)
+                results = self._apply(equation, [read(atom) for atom in equation.invars])
+                arrays.update(zip(equation.outvars, results, strict=True))
+                self._open.pop()
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _apply(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
+        name = equation.primitive.name
+        avals: list[Any] = [variable.aval for variable in equation.outvars]
+        if not all(map(_is_real, avals)) and name not in control.RULES:
+            return self._unsupported(name, avals)
+        self.single_precision |= any(aval.dtype in (jnp.float32, jnp.float16, jnp.bfloat16) for aval in avals)
+        try:
+            if name not in _RULES:
+                return self._fold(equation, operands)
+            results = _RULES[name](self.builder, *operands, **equation.params, call=self.call, result=avals[0])
+            arrays = [np.asarray(x, object) for x in (results if isinstance(results, list) else [results])]
+            dtype = avals[0].dtype
+            if name in _CAN_OVERFLOW and dtype.kind in "iu" and dtype.itemsize < 8:
+                return [each(partial(elementwise.wrap, self.builder, dtype=dtype), arrays[0])]
+            return arrays
+        except NoScalarForm:
+            return self._unsupported(name, avals)
+        except TooLarge:
+            raise LoweringError(
+                f"it grows past {MAX_OPERATIONS:,} scalar operations at {_source_line(self._open)}"
+            ) from None
+
+    def _fold(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
+        """Let JAX itself run a primitive that has no rule, if all its operands are constants."""
+        if "callback" in equation.primitive.name or not all(map(is_constant, flatten(operands))):
+            raise NoScalarForm
+        with jax.enable_x64(True):
+            values = [x.astype(atom.aval.dtype) for x, atom in zip(operands, equation.invars, strict=True)]  # type: ignore[attr-defined]
+            results = equation.primitive.bind(*values, **equation.params)
+        return [constant(x) for x in (results if equation.primitive.multiple_results else [results])]
+
+    def _unsupported(self, name: str, avals: list[Any]) -> list[np.ndarray]:
+        arrays = [
+            tabulate(aval.shape, lambda _, aval=aval: Variable(kind_for(aval.dtype)))  # type: ignore[misc]
+            for aval in avals
+        ]
+        of_type = "" if all(map(_is_real, avals)) else f" of type {avals[0].dtype}"
+        message = f"the operation `{name}`{of_type} at {_source_line(self._open)} has no scalar form"
+        self.builder.statements.append(Unsupported([v for array in arrays for v in array.flat], message))
+        return arrays

@@ -1,0 +1,42 @@
+"""Prints scalar programs as Python for Numba."""
+
+from collections.abc import Mapping
+
+from baselines.lowering.operations import OPERATIONS
+from baselines.lowering.printer import Printer, indent
+from baselines.lowering.program import Program
+
+_HEADER = """\
+import math
+
+import numpy as np
+
+from baselines.native.intrinsics import bits, quotient, select
+"""
+
+
+class _NumbaPrinter(Printer):
+    first_index, true, false, infinity, nan = 0, "True", "False", "math.inf", "math.nan"
+
+    def template(self, operation: str) -> str:
+        return OPERATIONS[operation].numba
+
+    def branch(self, condition: str, then: list[str], otherwise: list[str]) -> list[str]:
+        return [f"if {condition}:", *indent(then), "else:", *indent(otherwise)]
+
+    def loop(self, test: list[str], condition: str, body: list[str]) -> list[str]:
+        return ["while True:", *indent([*test, f"if not {condition}:", "    break", *body])]
+
+
+def numba_source(programs: Mapping[str, Program]) -> str:
+    """A module with a function for each program. Each writes its results to a last argument, `out`."""
+    printer = _NumbaPrinter()
+    lines = []
+    for name, program in programs.items():
+        body, results = printer.body(program)
+        body += [f"out[{i}] = {result}" for i, result in enumerate(results)]
+        lines += ["", "", f"def {name}({', '.join([*program.inputs, 'out'])}):", *indent(body)]
+    tables = [
+        f"{name} = np.array([{', '.join(map(printer.number, table.values))}])" for table, name in printer.tables.items()
+    ]
+    return "\n".join([_HEADER, *tables, *lines, ""])

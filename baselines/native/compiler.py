@@ -1,0 +1,75 @@
+"""Numba as we use it, with machine code kept on disk so that only the first worker compiles."""
+
+import functools
+import hashlib
+import os
+import sys
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numba
+import platformdirs
+
+# Division by zero gives inf or NaN, as in JAX. Nothing allocates, so arrays need no reference counts.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+# For functions that only compiled code calls.
+inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:20]
+
+
+def cache_folder() -> Path:
+    """Numba misses a change to a function that a cached one calls, so each version of this package has its own."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    root = os.environ.get("GSS_BENCH_CACHE") or platformdirs.user_cache_dir("gss-bench")
+    return (
+        Path(root).expanduser().absolute() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
+    )
+
+
+@functools.cache
+def c_function(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A void C function with these argument types. It is kept for good, so its `address` stays valid."""
+    return _compile(function, lambda cache: numba.cfunc(numba.void(*arguments), cache=cache, **_OPTIONS)(function))
+
+
+@functools.cache
+def entry_point(function: Callable[..., Any], *signature: Any) -> Any:
+    """A function for Python to call on arguments of these types."""
+    return _compile(function, lambda cache: numba.njit(signature, cache=cache, nogil=True, **_OPTIONS)(function))
+
+
+def _compile(function: Callable[..., Any], build: Callable[[bool], Any]) -> Any:
+    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    try:
+        folder = cache_folder()
+        folder.mkdir(parents=True, exist_ok=True)
+        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        with filelock.FileLock(folder / f"{function.__module__}.lock", timeout=120):
+            return build(True)
+    except Exception:  # a cache that is read-only, full or damaged only costs time; a real error comes again below
+        return build(False)
+    finally:
+        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+def load_source(source: str) -> types.ModuleType:
+    """Generated source as a module. The copy on disk only gives Numba a file to cache by; it is never run."""
+    name = f"_gss_lowered_{_digest(source.encode())}"
+    if name not in sys.modules:
+        path = cache_folder() / f"{name}.py"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("x", encoding="utf-8") as file:
+                file.write(source)
+        except OSError:
+            pass  # it is there already, or there will be no caching
+        module = sys.modules[name] = types.ModuleType(name)
+        exec(compile(source, str(path), "exec"), vars(module))
+    return sys.modules[name]

@@ -1,0 +1,43 @@
+"""Single machine operations that Numba has no spelling for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def select(typing: Any, condition: Any, x: Any, y: Any) -> Any:
+    """x if condition else y, without the basic blocks that make long functions slow to compile."""
+    kind = typing.unify_types(x, y)
+    return kind(types.boolean, kind, kind), lambda context, builder, signature, args: builder.select(*args)
+
+
+@intrinsic
+def quotient(typing: Any, x: Any, y: Any) -> Any:
+    """Integer division towards zero."""
+    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.sdiv(*args)
+
+
+@intrinsic
+def bits(typing: Any, x: Any) -> Any:
+    """The int64 with the bits of a float64."""
+    return types.int64(types.float64), lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the void C function at `address` on a tuple of arguments. An array is passed as a pointer to its data."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = []
+        for i, kind in enumerate(arguments):
+            value = builder.extract_value(args[1], i)
+            is_array = isinstance(kind, types.Array)
+            values.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.intp, arguments), generate

@@ -1,0 +1,46 @@
+"""The options of DPW and VPW: MCTS.jl's names, with the paper's constants as defaults. Both backends read them."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import AliasChoices, Field
+
+import gss
+from baselines.agent import Options
+
+_VOO_STD = 0.125  # of the action range, as in the paper's DDI runs
+
+
+class DPWOptions(Options):
+    exploration_constant: float = Field(60.0, ge=0)
+    k_action: float = Field(1.45, ge=0)
+    alpha_action: float = Field(0.6, ge=0, le=1)
+    k_state: float = Field(0.1, ge=0)
+    alpha_state: float = Field(0.3, ge=0, le=1)
+    enable_action_pw: bool = True  # without it, every node holds all of a finite action set
+    enable_state_pw: bool = True
+    check_repeat_action: bool = True
+    check_repeat_state: bool = True
+    depth: int | None = Field(None, ge=1, le=10**6)  # never beyond the end of the episode, which is the default
+    rollout_max_depth: int = Field(-1, ge=-1, le=10**6)  # RolloutEstimator's `max_depth`; -1 rolls out to `depth`
+    policy_first: bool = True  # whether a node's first action is the guide's
+    # Fixes the size of the search, in place of a budget.
+    iterations: int | None = Field(None, ge=1, le=10**12, validation_alias=AliasChoices("iterations", "n_iterations"))
+    max_nodes: int = Field(1_000_000, ge=2, le=10**9)  # state nodes; bounds the memory
+
+
+class VPWOptions(DPWOptions):
+    voo_explore: float = Field(0.9, ge=0, le=1)  # the probability of a uniform draw
+    voo_std: Annotated[float, Field(ge=0)] | list[Annotated[float, Field(ge=0)]] | None = None
+    voo_tries: int = Field(20, ge=1, le=10**6)
+
+    def std_for(self, actions: gss.Box | gss.Finite) -> np.ndarray:
+        """The standard deviation [m] of VOO's local draws."""
+        if self.voo_std is None:
+            return _VOO_STD * (actions.high - actions.low)
+        if isinstance(self.voo_std, list) and len(self.voo_std) != actions.dim:
+            raise gss.InputError(
+                f"`voo_std` has {len(self.voo_std)} entries, but an action has {actions.dim}. "
+                "Give one number, or one for each coordinate."
+            )
+        return np.full(actions.dim, self.voo_std, np.float64)
