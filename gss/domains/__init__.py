@@ -12,6 +12,7 @@ __all__ = ["load", "names"]
 _BUILT_IN = {
     "rotating-ddi": "gss.domains.rotating_ddi:rotating_ddi",
     "lunar-lander": "gss.domains.lunar_lander:lunar_lander",
+    "reacher": "gss.domains.reacher:reacher",
 }
 
 
