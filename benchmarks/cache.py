@@ -24,8 +24,8 @@ def folder() -> Path:
 
 
 def keep_compilations() -> None:
-    """Switch on JAX's persistent cache, apart for each kind of processor, since hosts may share a home folder."""
-    path = folder() / "jax" / digest(machine.hardware())
+    """Switch on JAX's persistent cache. XLA compiles for a kind of processor and a number of cores: keep them apart."""
+    path = folder() / "jax" / digest([machine.hardware(), len(machine.allowed_cores())])
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     if os.access(path, os.W_OK):

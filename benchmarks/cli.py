@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchmarks import interrupts
@@ -46,8 +47,17 @@ def _explain(error: Exception) -> str | None:
     return None
 
 
+def _prefer_own_packages() -> None:
+    """A user's analysis.py must not stand in for ours, even with its folder on PYTHONPATH."""
+    root = Path(__file__).parent.parent
+    specs = [importlib.util.find_spec(package) for package in ("analysis", "baselines", "gss")]
+    if any(spec and spec.origin and Path(spec.origin).parent.parent != root for spec in specs):
+        sys.path.insert(0, str(root))
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command line and exit with its status."""
+    _prefer_own_packages()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

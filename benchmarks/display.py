@@ -1,11 +1,11 @@
 """What a run shows in the terminal. Users' text is never read as markup."""
 
-import json
 import math
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 import rich.progress
@@ -13,9 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from analysis.results import organise
 from benchmarks.driver import Progress
-from benchmarks.episodes import OVERRUN
-from benchmarks.jobs import titled
 from benchmarks.schedule import Schedule
 
 _REDRAW_SECONDS = 1.0  # the driver may share a core with a timed worker, so it draws seldom
@@ -88,31 +87,23 @@ def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]],
 
 
 def summary(frame: pd.DataFrame) -> None:
-    """A table for each domain, in its own metric."""
-    headings = ["planner", "backend", "budget", "n", "return ± 2 SE", "time/decision", "flags"]
-    for (domain, params, metric), rows in frame.groupby(["domain", "params", "metric"], sort=False):
-        groups = rows.groupby(["planner", "backend", "budget"], sort=False, dropna=False)
-        title = f"{titled(str(domain), json.loads(str(params)))}: {metric} return"
-        table(headings, (_summary_row(group, f"{metric}_return") for _, group in groups), title)
+    """A table for each domain setting, in its own metric, with the same flags as the report."""
+    headings = ["planner", "backend", "budget", "n", "return ± 2 SE", "time/decision", "notes"]
+    for rows in organise(frame).settings():
+        title = f"{rows['setting'].iloc[0]}: {rows['metric'].iloc[0]} return"
+        table(headings, map(_summary_row, rows.itertuples()), title)
 
 
-def _summary_row(rows: pd.DataFrame, column: str) -> list[str]:
-    planner, backend, budget = rows.iloc[0][["planner", "backend", "budget"]]
-    returns, taken = rows[column].dropna(), rows["decision_time_mean"].mean()
-    flags = {
-        f"{len(rows) - len(returns)} failed": len(returns) < len(rows),
-        "over budget": taken > OVERRUN * budget,
-        f"{rows['overrun_rate'].mean():.0%} overruns": rows["overrun_rate"].mean() >= 0.05,
-        f"{rows['disturbed'].sum()} disturbed": rows["disturbed"].any(),
-        "mixed hardware": rows["hardware"].nunique() > 1,
-    }
-    error = f" ± {2 * returns.sem():.2f}" if len(returns) > 1 else ""
+def _summary_row(entry: Any) -> list[str]:
+    taken = entry.decision_time_mean
+    error = f" ± {2 * entry.se:.2f}" if entry.n > 1 else ""
+    overruns = f"{entry.overrun_rate:.0%} of decisions overran" if entry.overrun_rate >= 0.01 else ""
     return [
-        planner,
-        backend,
-        "-" if pd.isna(budget) else f"{budget:g} s",
-        str(len(returns)),
-        f"{returns.mean():.2f}{error}" if len(returns) else "-",
-        "-" if pd.isna(taken) else f"{taken:.3g} s" if taken >= 1 else f"{1000 * taken:.3g} ms",
-        ", ".join(text for text, raised in flags.items() if raised),
+        entry.planner,
+        entry.backend,
+        "-" if pd.isna(entry.budget) else f"{entry.budget:g} s",
+        str(entry.n),
+        f"{entry.mean:.2f}{error}" if entry.n else "-",
+        "-" if pd.isna(taken) else f"{taken:.3g} s" if taken >= 0.9995 else f"{1000 * taken:.3g} ms",
+        "; ".join(filter(None, [entry.notes, overruns])),
     ]

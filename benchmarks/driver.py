@@ -52,7 +52,8 @@ class Driver:
 
     def drive(self, show: Callable[[Progress, list[str]], None]) -> None:
         """Play the whole schedule. After an interrupt or an error the pool is closed, and what was finished is kept."""
-        progress, started = self.progress, set()
+        progress = self.progress
+        started: set[Slot] = set()
         with interrupts.deferred() as interrupted:
             try:
                 while progress.done + progress.refused < progress.total and not interrupted:
@@ -125,11 +126,10 @@ class Driver:
             self._reported.add(job.key)
             news.notes.append(f"{job}, seed {seed}: {outcome.row['error']}")
         if outcome.in_setup:
-            # Set-up does not depend on the seed, so what has failed twice running, or has hung, would only do so again.
+            # Set-up does not depend on the seed, so what has failed twice running would only do so again.
             self._failed_setups[job.key] += 1
-            if self._failed_setups[job.key] > 1 or outcome.row["status"] == "timeout":
-                row = outcome.row | failure(
-                    outcome.row["status"], f"Not tried, after seed {seed}: {outcome.row['error']}"
-                )
+            if self._failed_setups[job.key] > 1:
+                error = f"Not tried, as set-up had failed twice: {outcome.row['error']}"
+                row = outcome.row | failure(outcome.row["status"], error)
                 news.rows += [(job, other, row) for other in self._schedule.withdraw(job)]
         return news

@@ -80,9 +80,9 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}{place}: {text}"
 
 
-def warm_up(environment: Environment, agent: Agent, beat: Callable[[], None]) -> None:
-    """Make two decisions that count for nothing. An error is left for the real episodes to report."""
-    play(environment, agent, _WARM_UP_SEED, None, beat, max_steps=2)
+def warm_up(environment: Environment, agent: Agent, beat: Callable[[], None]) -> str | None:
+    """Make two decisions that count for nothing. Returns their error, if any."""
+    return play(environment, agent, _WARM_UP_SEED, None, beat, max_steps=2).get("error")
 
 
 def play(

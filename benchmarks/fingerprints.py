@@ -67,6 +67,8 @@ def _tokens(value: Any) -> Iterator[str]:
         yield from _jaxpr_tokens(value.jaxpr)
     elif isinstance(value, core.Jaxpr):
         yield from _jaxpr_tokens(value)
+    elif isinstance(value, dict):
+        yield from _tokens([item for item in sorted(value.items()) if item[0] not in _LABELS])
     elif isinstance(value, tuple | list):
         yield f"({len(value)}"
         for item in value:
@@ -91,5 +93,5 @@ def _jaxpr_tokens(jaxpr: core.Jaxpr) -> Iterator[str]:
     for equation in jaxpr.eqns:
         yield equation.primitive.name
         yield from map(atom, [*equation.invars, *equation.outvars])
-        yield from _tokens([item for item in sorted(equation.params.items()) if item[0] not in _LABELS])
+        yield from _tokens(dict(equation.params))
     yield from map(atom, jaxpr.outvars)

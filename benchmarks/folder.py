@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ def write_json(path: Path, value: Any) -> None:
 
 def export(store: Store) -> pd.DataFrame:
     """Write episodes.csv and provenance.json from the store. Returns the episodes."""
+    as_of = store.path.stat().st_mtime_ns
     frame = store.frame()
     provenance = {
         "store_format": FORMAT,
@@ -58,6 +59,8 @@ def export(store: Store) -> pd.DataFrame:
     }
     write_json(store.path.with_name("provenance.json"), provenance)
     write_csv(frame.reset_index(drop=True), store.path.with_name(EPISODES))
+    with suppress(OSError):
+        os.utime(store.path.with_name(EPISODES), ns=(as_of, as_of))  # so that `refresh` sees any later commit
     return frame
 
 
@@ -66,5 +69,5 @@ def refresh(folder: Path) -> None:
     store, table = folder / FILE_NAME, folder / EPISODES
     if store.is_file() and os.access(folder, os.W_OK):
         with closing(Store(folder)) as opened_store:
-            if not table.exists() or table.stat().st_mtime_ns <= store.stat().st_mtime_ns:
+            if not table.exists() or table.stat().st_mtime_ns < store.stat().st_mtime_ns:
                 export(opened_store)

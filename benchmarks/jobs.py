@@ -43,6 +43,7 @@ class Job:
     device: str
     timeout: float  # seconds after which a decision counts as hung
     warm_up_timeout: float
+    setup_timeout: float
     episode_seconds: float  # a first estimate
     folder: Path  # where relative paths start
     files: tuple[Path, ...]  # the user's files that a cluster worker needs

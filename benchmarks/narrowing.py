@@ -73,9 +73,6 @@ class Narrowing:
         shown = {normal_name(other.label or other.name) for other in suite.planners}
         return normal_name(entry.label or entry.name) in wanted or bool((wanted - shown) & names_of(entry))
 
-    def keeps_domain(self, names: set[str]) -> bool:
-        return self.domains is None or not names.isdisjoint(map(normal_name, self.domains))
-
     def keeps_params(self, params: dict[str, Any]) -> bool:
         return all(params[key] in values for key, values in self.params.items() if key in params)
 

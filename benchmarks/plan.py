@@ -1,5 +1,6 @@
 """From a suite to its jobs. Every fault is found here, before any episode runs."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,22 +33,31 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Point:
-    """One point of a domain entry's sweep. A point that the command line left out is not loaded."""
+    """One point of a domain entry's sweep. It is loaded only if it is needed, as that can take seconds."""
 
+    index: int
     entry: DomainEntry
     params: dict[str, Any]
-    problem: problems.Problem | None
+    folder: Path
+
+    @functools.cached_property
+    def problem(self) -> problems.Problem:
+        return problems.load(self.entry.name, self.params, self.folder)
 
     @property
     def name(self) -> str:
-        return self.entry.label or (self.problem.domain.name if self.problem else self.entry.name)
+        return self.entry.label or self.problem.domain.name
 
-    @property
-    def names(self) -> set[str]:
-        return names_of(self.entry) | {normal_name(self.name)}
+    def answers_to(self, name: str) -> bool:
+        """A user's domain also answers to the name that it gives itself."""
+        wanted = normal_name(name)
+        return wanted in names_of(self.entry) or (":" in self.entry.name and wanted == normal_name(self.name))
 
-    def is_chosen(self, choice: DomainChoice) -> bool:
-        return normal_name(choice.name) in self.names and includes(self.params, choice.params)
+    def is_covered_by(self, choices: Sequence[DomainChoice] | None) -> bool:
+        return not choices or any(includes(self.params, c.params) and self.answers_to(c.name) for c in choices)
+
+    def __str__(self) -> str:
+        return titled(self.entry.label or self.entry.name, self.params)
 
 
 def make(suite: Suite, source: Source, narrowing: Narrowing | None = None) -> Plan:
@@ -66,25 +76,33 @@ class _Planning:
     work: list[tuple[Job, Sequence[int]]] = field(default_factory=list)
 
     def finish(self) -> Plan:
+        suite, folder = self.suite, self.source.folder
         self._check_size()
-        self.narrowing.check(self.suite)
-        for index, name in enumerate(self.suite.files):
-            if not (self.source.folder / name).is_file():
-                self._fault(("files", index), f"There is no file {self.source.folder / name}. Check the path.")
-        points = list(self._points())
-        kept = [point for point in points if point.problem and self.narrowing.keeps_domain(point.names)]
-        for index, entry in enumerate(self.suite.planners):
-            if self.narrowing.keeps_planner(entry, self.suite):
-                self._add_entry(index, entry, points, kept)
-        refuse(self.faults)
+        self.narrowing.check(suite)
+        for index, name in enumerate(suite.files):
+            if not (folder / name).is_file():
+                self._fault(("files", index), f"There is no file {folder / name}. Check the path.")
+        points = [_Point(i, entry, p, folder) for i, entry in enumerate(suite.domains) for p in entry.settings()]
+        kept = self._loaded(points)
+        all_loaded = not self.faults
         for name in self.narrowing.domains or []:
-            if not any(normal_name(name) in point.names for point in points):
-                raise InputError(
-                    f"--domains: The suite has no domain '{name}'. {suggest(name, {point.name for point in points})}"
-                )
+            if all_loaded and not any(point.answers_to(name) for point in points):
+                known = {entry.label or entry.name for entry in suite.domains}
+                raise InputError(f"--domains: The suite has no domain '{name}'. {suggest(name, known)}")
+        for index, entry in enumerate(suite.planners):
+            if self.narrowing.keeps_planner(entry, suite):
+                if all_loaded:
+                    self._check_names(index, entry, points, kept)
+                for point in kept:
+                    if point.is_covered_by(entry.domains) and (
+                        known_as := planners.spelling(entry.name, point.problem)
+                    ):
+                        with self._faults_at("planners", index), problems.precision(point.entry.name, known_as):
+                            self._add_jobs(index, entry, known_as, point)
+        refuse(self.faults)
         if not self.work:
             raise InputError("No episode of the suite fits all of those flags. Leave one out.")
-        return Plan(self.suite, self.work, list(dict.fromkeys(self.notes)))
+        return Plan(suite, self.work, list(dict.fromkeys(self.notes)))
 
     def _fault(self, place: Place, problem: object) -> None:
         self.faults.append(self.source.fault(place, problem))
@@ -97,71 +115,63 @@ class _Planning:
             self._fault(place, error)
 
     def _check_size(self) -> None:
-        """Refuses from counts alone, as loading a domain takes time."""
-        domains = sum(entry.size() for entry in self.suite.domains)
-        episodes = sum(
-            (len(entry.domains) if entry.domains else domains)
-            * len(self.narrowing.seeds_of(entry, self.suite))
-            * max(1, len(self.narrowing.budgets_of(entry, self.suite)))
-            for entry in self.suite.planners
-            if self.narrowing.keeps_planner(entry, self.suite)
-        )
-        for what, count, limit in (("domain settings", domains, MAX_DOMAINS), ("episodes", episodes, MAX_EPISODES)):
-            if count > limit:
-                problem = (
-                    f"The suite has up to {count:,} {what}, and the limit is {limit:,}. Split it, or ask for less."
+        """Refuses from counts alone, before anything is loaded."""
+        self._limit("domain settings", sum(entry.size() for entry in self.suite.domains), MAX_DOMAINS)
+        settings = [(entry, params) for entry in self.suite.domains for params in entry.settings()]
+        episodes = 0
+        for planner in self.suite.planners:
+            domains = sum(
+                not planner.domains
+                or any(
+                    includes(params, choice.params)
+                    and (":" in entry.name or normal_name(choice.name) in names_of(entry))
+                    for choice in planner.domains
                 )
-                raise InputError(self.source.fault((), problem))
+                for entry, params in settings
+            )
+            budgets = self.narrowing.budgets_of(planner, self.suite)
+            episodes += domains * len(self.narrowing.seeds_of(planner, self.suite)) * max(1, len(budgets))
+        self._limit("episodes", episodes, MAX_EPISODES)
 
-    def _points(self) -> Iterator[_Point]:
-        versions: dict[str, str] = {}
-        for index, entry in enumerate(self.suite.domains):
-            # A user's domain may answer to a name that is known only once it is loaded.
-            wanted = self.narrowing.keeps_domain(names_of(entry)) or ":" in entry.name
-            for params in entry.settings():
-                problem = None
-                if wanted and self.narrowing.keeps_params(params):
-                    with self._faults_at("domains", index):
-                        problem = problems.load(entry.name, params, self.source.folder)
-                point = _Point(entry, params, problem)
-                identity = digest([point.name, canonical(params)])
-                if problem and identity in versions:
-                    if versions[identity] != problem.version:
-                        twice = f"Two different domains are called {titled(point.name, params)}. Give one a `label`."
-                        self._fault(("domains", index), twice)
-                    continue
-                if problem:
-                    versions[identity] = problem.version
-                yield point
+    def _limit(self, what: str, count: int, limit: int) -> None:
+        if count > limit:
+            problem = f"The suite has up to {count:,} {what}, and the limit is {limit:,}. Split it, or ask for less."
+            raise InputError(self.source.fault((), problem))
 
-    def _add_entry(self, index: int, entry: PlannerEntry, points: list[_Point], kept: list[_Point]) -> None:
+    def _loaded(self, points: list[_Point]) -> list[_Point]:
+        """The points that the command line keeps and that load, each once."""
+        kept: dict[str, _Point] = {}
+        for point in points:
+            with self._faults_at("domains", point.index):
+                if self.narrowing.keeps_params(point.params) and (
+                    self.narrowing.domains is None or any(map(point.answers_to, self.narrowing.domains))
+                ):
+                    version = point.problem.version
+                    first = kept.setdefault(digest([point.name, canonical(point.params)]), point)
+                    if first.problem.version != version:
+                        raise InputError(f"{first} is also called '{point.name}', and differs. Give one a `label`.")
+        return list(kept.values())
+
+    def _check_names(self, index: int, entry: PlannerEntry, points: list[_Point], kept: list[_Point]) -> None:
         for position, choice in enumerate(entry.domains or []):
-            if not any(point.is_chosen(choice) or (not point.problem and ":" in point.entry.name) for point in points):
+            if not any(point.is_covered_by([choice]) for point in [*kept, *points]):
                 wanted = titled(choice.name, choice.params)
-                known = suggest(wanted, {titled(point.name, point.params) for point in points})
-                self._fault(("planners", index, "domains", position), f"The suite has no domain {wanted}. {known}")
+                unknown = f"The suite has no domain {wanted}. {suggest(wanted, set(map(str, points)))}"
+                self._fault(("planners", index, "domains", position), unknown)
+        if any(point.is_covered_by(entry.domains) for point in kept):
+            # The name may be a controller of a domain that was left out.
+            covered = (point for point in [*kept, *points] if point.is_covered_by(entry.domains))
+            if not any(planners.spelling(entry.name, point.problem) for point in covered):
+                controllers = {name for point in kept for name in point.problem.domain.controllers}
+                choices = suggest(entry.name, {*planners.BUILT_IN, *controllers})
+                unknown = f"Unknown planner '{entry.name}'. {choices} Name your own as file.py:function."
+                self._fault(("planners", index, "name"), unknown)
 
-        def covered(candidates: list[_Point]) -> list[_Point]:
-            return [point for point in candidates if not entry.domains or any(map(point.is_chosen, entry.domains))]
-
-        found = False
-        for point in covered(kept):
-            assert point.problem
-            if name := planners.spelling(entry.name, point.problem):
-                found = True
-                with self._faults_at("planners", index), problems.precision(point.entry.name, name):
-                    self._add_jobs(index, entry, name, point, point.problem)
-        # The name may be a controller of a domain that was left out or failed to load.
-        if not found and covered(kept) and len(covered(kept)) == len(covered(points)):
-            controllers = {
-                name for point in covered(kept) if point.problem for name in point.problem.domain.controllers
-            }
-            choices = suggest(entry.name, {*planners.BUILT_IN, *controllers})
-            unknown = f"Unknown planner '{entry.name}'. {choices} Name your own as file.py:function."
-            self._fault(("planners", index, "name"), unknown)
-
-    def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point, problem: problems.Problem) -> None:
-        suite, folder = self.suite, self.source.folder
+    def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point) -> None:
+        suite, folder, problem = self.suite, self.source.folder, point.problem
+        for text in sources.strings(entry.options):
+            if (file := sources.named_file(text)) and not sources.user_files(text, folder):
+                raise InputError(f"There is no file {folder / file}. Paths start from the suite's folder.")
         try:
             planner = planners.settle(name, entry.options, entry.backend, problem, folder)
         except pydantic.ValidationError as error:
@@ -207,12 +217,10 @@ class _Planning:
                 cores=suite.cores,
                 device=suite.device,
                 timeout=timeout or patience,
-                warm_up_timeout=timeout or patience + 30,
+                warm_up_timeout=timeout or patience + 20,
+                setup_timeout=suite.setup_timeout or 600 + 10 * patience,
                 episode_seconds=decision * problem.domain.horizon,
                 folder=Path(folder).absolute(),
                 files=(*problem.files, *planner.files, *data_files),
             )
             self.work.append((job, self.narrowing.seeds_of(entry, suite)))
-        for text in sources.strings(entry.options):
-            if (file := sources.named_file(text)) and not planner.kind.check and not sources.user_files(text, folder):
-                raise InputError(f"There is no file {folder / file}. Paths start from the suite's folder.")

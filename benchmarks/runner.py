@@ -97,11 +97,14 @@ def _run_facts(planned: Plan, schedule: Schedule) -> dict[str, Any]:
 
 
 def _resolved(planned: Plan) -> dict[str, Any]:
-    """The suite as it was run, with nothing left to a default."""
-    names = ["domain", "domain_reference", "params", "domain_version", "planner", "kind", "backend", "options"]
-    names += ["planner_version", "budget", "timeout"]
+    """The suite with every default, and the jobs that the latest command made of it."""
+    suite = planned.suite.model_dump()
+    for table in (suite, *suite["planners"]):
+        table["seeds"] = table["seeds"] and _brief(table["seeds"])
+    names = ["domain", "domain_reference", "params", "domain_version", "planner", "kind", "backend", "given_options"]
+    names += ["options", "planner_version", "budget", "timeout"]
     jobs = [{name: getattr(job, name) for name in names} | {"seeds": _brief(seeds)} for job, seeds in planned.work]
-    return planned.suite.model_dump(include={"name", "description", "cores", "device"}) | {"jobs": jobs}
+    return suite | {"folder": str(planned.jobs[0].folder), "jobs": jobs}
 
 
 def _brief(seeds: Sequence[int]) -> int | str | list[int]:

@@ -8,7 +8,7 @@ to one planner on one domain, whose compiled code it has, and leaves the others'
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from benchmarks.jobs import Job
@@ -34,7 +34,7 @@ class Schedule:
     def __init__(self, work: Iterable[tuple[Job, Sequence[int]]]) -> None:
         self._changed = threading.Condition()
         self._waiting: list[_Batch] = []
-        self._held: dict[Hashable, _Batch] = {}
+        self._held: dict[object, _Batch] = {}
         self._left: Counter[str] = Counter()  # episodes without an outcome, by job
         self._episode_seconds: dict[str, float] = {}
         self._measured: Counter[str] = Counter()
@@ -52,7 +52,7 @@ class Schedule:
         self._waiting.sort(key=lambda batch: (batch.round, problems[batch.job.problem]))
         self.total = self._left.total()
 
-    def take(self, worker: Hashable) -> tuple[Job, int] | None:
+    def take(self, worker: object) -> tuple[Job, int] | None:
         """The worker's next episode. Waits while there is none for it, and gives None after `stop`."""
         with self._changed:
             while not self._stopped:
@@ -64,7 +64,7 @@ class Schedule:
                 self._changed.wait(1.0)
             return None
 
-    def _next_batch(self, worker: Hashable) -> _Batch | None:
+    def _next_batch(self, worker: object) -> _Batch | None:
         if self._waiting:
             mine = self._held[worker].group if worker in self._held else None
             theirs = {batch.group for other, batch in self._held.items() if other != worker}
@@ -72,11 +72,11 @@ class Schedule:
             batch = min(now, key=lambda batch: (batch.group != mine, batch.group in theirs))
             self._waiting.remove(batch)
             return batch
-        helpers = Counter(self._held.values())
+        # Join the batch with the most left for each of its workers, if that is worth another build of the agent.
         gain = {
-            batch: len(batch.seeds) * self._episode_seconds[batch.job.key] / count
-            - self._setup_seconds.get(batch.job.key, SETUP_SECONDS)
-            for batch, count in helpers.items()
+            batch: len(batch.seeds) * self._episode_seconds[batch.job.key] / helpers
+            - (self._setup_seconds.get(batch.job.key, SETUP_SECONDS) if worker in self._held else 0)
+            for batch, helpers in Counter(self._held.values()).items()
         }
         return max((batch for batch in gain if gain[batch] > 0), key=gain.__getitem__, default=None)
 
@@ -90,7 +90,7 @@ class Schedule:
                 self._measured[job.key] += 1
                 self._episode_seconds[job.key] += (seconds - self._episode_seconds[job.key]) / self._measured[job.key]
 
-    def give_back(self, worker: Hashable, job: Job, seed: int) -> None:
+    def give_back(self, worker: object, job: Job, seed: int) -> None:
         """Let others play the episode of a worker that has gone, and the rest of its batch."""
         with self._changed:
             batch = self._held.pop(worker)

@@ -135,6 +135,7 @@ class Suite(_Table):
     cores: int = Field(1, ge=1, strict=True)
     device: Annotated[Literal["cpu", "gpu"], BeforeValidator(_lower)] = "cpu"
     timeout: Seconds | None = None
+    setup_timeout: Seconds | None = None
     files: Annotated[list[Name], BeforeValidator(_listed)] = []
     domains: Annotated[list[DomainEntry], BeforeValidator(_listed), Field(min_length=1)]
     planners: Annotated[list[PlannerEntry], BeforeValidator(_listed), Field(min_length=1)]

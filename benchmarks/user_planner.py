@@ -33,7 +33,8 @@ class UserAgent:
 
     @property
     def info(self) -> Mapping[str, Any]:
-        return getattr(self._planner, "info", {})
+        info = getattr(self._planner, "info", None)
+        return info if isinstance(info, Mapping) else {}
 
     def reset(self, seed: int) -> None:
         self._rng = np.random.default_rng(seed)

@@ -48,7 +48,7 @@ def command(
     out = out.expanduser() if out else Path("results", re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.+', "_", planned.suite.name))
 
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(_pool(planned, workers, None if dry_run else scheduler, bool(scheduler))))
+        pool = stack.enter_context(closing(_pool(planned, workers, scheduler)))
         if dry_run:
             existing = stack.enter_context(closing(Store(out))) if (out / FILE_NAME).is_file() else None
             _announce(planned, runner.backlog(planned, existing, retry_failed), len(pool.slots()), out)
@@ -70,20 +70,19 @@ def command(
             display.say(f"{display.counted(failed, 'episode')} failed. {why}")
         display.say(f"Episodes: {out / folder.EPISODES}")
         if not no_report:
-            display.say(f"Report: {analysis.write_report([out], out)}")
+            with interrupts.exiting():
+                display.say(f"Report: {analysis.write_report([out], out)}")
     raise typer.Exit(1 if failed else 0)
 
 
-def _pool(planned: "Plan", workers: int | None, scheduler: str | None, for_cluster: bool) -> "Pool":
+def _pool(planned: "Plan", workers: int | None, scheduler: str | None) -> "Pool":
     from benchmarks.workers.pool import LocalPool
 
     cores, device = planned.suite.cores, planned.suite.device
-    if scheduler:
+    if scheduler is not None:
         from benchmarks.workers.cluster import ClusterPool
 
         return ClusterPool(scheduler, workers, cores, device)
-    if for_cluster:  # a dry run, which does not connect
-        return LocalPool(1)
     return LocalPool(workers, cores, device, timed=any(job.budget for job in planned.jobs))
 
 

@@ -100,13 +100,17 @@ def play(
         return "gone"
 
 
+def _is_here(files: dict[Path, bytes]) -> bool:
+    try:
+        return all(path.read_bytes() == content for path, content in files.items())
+    except OSError:
+        return False
+
+
 def _unpack(folder: Path, files: dict[Path, bytes], scratch: Path) -> Path:
     """The suite's folder on this host: itself on a shared file system, or else a copy with the same layout."""
-    try:
-        if all(path.read_bytes() == content for path, content in files.items()):
-            return folder
-    except OSError:
-        pass
+    if _is_here(files):
+        return folder
     for path, content in files.items():
         copy = scratch.joinpath(*path.parts[1:])
         copy.parent.mkdir(parents=True, exist_ok=True)

@@ -16,6 +16,7 @@ from benchmarks import cache, episodes, machine, planners, problems
 from benchmarks.jobs import Job, Outcome, failure
 from benchmarks.user_planner import UserAgent
 from benchmarks.workers.process import BEAT_SECONDS, Beat
+from gss.errors import InputError
 
 
 class _Changed(Exception):
@@ -50,20 +51,22 @@ class Player:
                 return Outcome(row=failure("error", f"Set-up failed: {episodes.describe(error)}"), in_setup=True)
         built = self._built
         with problems.precision(job.domain_reference, job.kind):
-            row = episodes.play(built.environment, built.agent, seed, job.budget, self._beats(job.timeout, False))
+            row = episodes.play(
+                built.environment, built.agent, seed, job.budget, self._beats(Beat(job.timeout, "a decision"))
+            )
         if built.columns["device"] != "cpu":
             row["disturbed"] = False  # the host rests while the device works
         return Outcome(row=row | built.columns, setup=setup)
 
-    def _beats(self, timeout: float, in_setup: bool) -> Callable[[], None]:
+    def _beats(self, sign: Beat) -> Callable[[], None]:
         """Sends a sign of life now, and returns a function that sends more. They are rare, as they wake the driver."""
-        self._send(Beat(timeout, in_setup))
+        self._send(sign)
         last = time.monotonic()
 
         def beat() -> None:
             nonlocal last
             if time.monotonic() - last > BEAT_SECONDS:
-                self._send(Beat(timeout, in_setup))
+                self._send(sign)
                 last = time.monotonic()
 
         return beat
@@ -72,6 +75,8 @@ class Player:
         start = time.perf_counter()
         gc.unfreeze()
         gc.collect()
+        if job.device == "gpu" and jax.default_backend() == "cpu":
+            raise InputError('JAX finds no GPU here. Check the driver, or take device = "gpu" out of the suite.')
         problem = problems.load(job.domain_reference, job.params, job.folder)
         if problem.version != job.domain_version:
             raise _Changed(f"the domain '{job.domain}'")
@@ -84,19 +89,23 @@ class Player:
             calibrations = cache.Calibrations(job, device)
             setup = dataclasses.replace(planner.setup(problem, job.budget, job.folder), calibrate=calibrations)
             agent = planner.kind.build(setup)
+            warm_up_error = None
             if isinstance(agent, UserAgent):
-                episodes.warm_up(environment, agent, self._beats(job.warm_up_timeout, True))
+                beat = self._beats(Beat(job.warm_up_timeout, "the warm-up"))
+                warm_up_error = episodes.warm_up(environment, agent, beat)
         # A full collection over the libraries' objects takes many small budgets. A planner's garbage still counts.
         gc.collect()
         gc.freeze()
         columns = {"hardware": machine.hardware(), "device": device, "setup_time": time.perf_counter() - start}
-        facts = {
+        facts: dict[str, Any] = {
             "host": platform.node(),
             "pinned_to": sorted(machine.allowed_cores()) if machine.CAN_PIN else None,
             "versions": machine.versions(),
             "calibration": calibrations.records,
             "info": json.loads(json.dumps(dict(agent.info), default=str, skipkeys=True)),
         }
+        if warm_up_error:
+            facts["warm_up_error"] = warm_up_error
         return _Built(job.key, environment, agent, columns), columns | facts
 
 

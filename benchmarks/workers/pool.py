@@ -1,6 +1,7 @@
 """A run's workers: what the driver needs of them, and how this machine's cores are shared out."""
 
 import getpass
+import importlib.util
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -51,6 +52,8 @@ class LocalPool:
             )
         if device == "gpu" and workers > len(gpus):
             raise InputError(f"Each worker needs a GPU of its own. List {workers} in CUDA_VISIBLE_DEVICES.")
+        if device == "gpu" and not importlib.util.find_spec("jax_plugins"):
+            raise InputError('device = "gpu" needs JAX with CUDA. Install it: pip install "jax[cuda12]".')
         self._claims = ExitStack()
         order = self._claim(workers * cores)
         self._workers = [
@@ -60,7 +63,8 @@ class LocalPool:
 
     def _claim(self, count: int) -> list[int]:
         """The allowed cores, beginning with up to `count` that no other run of this user's holds."""
-        allowed, claimed = machine.allowed_cores(), []
+        allowed = machine.allowed_cores()
+        claimed: list[int] = []
         for core in allowed:
             if len(claimed) < count:
                 with suppress(OSError, KeyError):  # held by another run, or nowhere to keep the claim

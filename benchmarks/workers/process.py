@@ -9,7 +9,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import psutil
 
@@ -17,7 +17,6 @@ from benchmarks import machine
 from benchmarks.jobs import Job, Outcome, failure
 
 BEAT_SECONDS = 0.5  # a worker that is making decisions says so this often, or after each longer decision
-SETUP_TIMEOUT = 1800.0
 _RECYCLE_BYTES = 2 << 30  # compiled code is never quite freed, so a worker this large is replaced between jobs
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "JULIA")
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")
@@ -29,7 +28,7 @@ class Beat(NamedTuple):
     """A worker's sign of life, with the seconds that the next may take."""
 
     timeout: float
-    in_setup: bool
+    during: Literal["set-up", "the warm-up", "a decision"]
 
 
 class Gone(Exception):
@@ -54,7 +53,7 @@ class Worker:
         self._last_job = job.key
         process = self._running()
         _send(process, (job, seed))
-        message: Any = Beat(SETUP_TIMEOUT + 20 * job.timeout, in_setup=True)
+        message: Any = Beat(job.setup_timeout, "set-up")
         while isinstance(message, Beat):
             beat, message = message, self._receive(process, message.timeout + BEAT_SECONDS)
         if isinstance(message, Outcome):
@@ -87,15 +86,16 @@ class Worker:
         self._stop()
         if self._closed:
             raise Gone
-        during = "set-up" if beat.in_setup else "a decision"
+        in_setup = beat.during != "a decision"
         if hung:
-            error = f"The planner hung: {during} took more than {beat.timeout:g} s. If it needs longer, set `timeout`."
-            return Outcome(row=failure("timeout", error), in_setup=beat.in_setup)
+            key = "setup_timeout" if beat.during == "set-up" else "timeout"
+            error = f"The planner hung: {beat.during} took over {beat.timeout:g} s. If it needs longer, set `{key}`."
+            return Outcome(row=failure("timeout", error), in_setup=in_setup)
         status = process.wait()
         cause = {-number.value: number.name for number in signal.Signals}.get(status, f"exit status {status}")
         hint = " The system may have run out of memory." if cause == "SIGKILL" else ""
-        row = failure("error", f"The worker crashed during {during} ({cause}).{hint}")
-        return Outcome(row=row, in_setup=beat.in_setup, killed=cause in _FROM_OUTSIDE)
+        row = failure("error", f"The worker crashed during {beat.during} ({cause}).{hint}")
+        return Outcome(row=row, in_setup=in_setup, killed=cause in _FROM_OUTSIDE)
 
     def _memory(self) -> int:
         process = self._process
