@@ -46,7 +46,7 @@ def _refuse(field: str, problem: str) -> NoReturn:
     raise InputError(f"`{field}` {problem}.")
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -57,11 +57,11 @@ def _check_constants(domain: "Domain") -> None:
     whole_number("horizon", domain.horizon)
     if not isinstance(domain.actions, Box | Finite):
         _refuse("actions", f"must be a gss.Box or a gss.Finite, not {domain.actions!r}")
-    if not _is_number(domain.discount) or not 0 < domain.discount <= 1:
+    if not is_number(domain.discount) or not 0 < domain.discount <= 1:
         _refuse("discount", f"must be a number above 0 and at most 1, not {domain.discount!r}")
     if domain.metric not in ("undiscounted", "discounted"):
         _refuse("metric", f"must be 'undiscounted' or 'discounted', not {domain.metric!r}")
-    if domain.best_known is not None and not _is_number(domain.best_known):
+    if domain.best_known is not None and not is_number(domain.best_known):
         _refuse("best_known", f"must be a finite number or None, not {domain.best_known!r}")
     if not isinstance(domain.controllers, Mapping):
         _refuse("controllers", "must be a dict from names to functions")

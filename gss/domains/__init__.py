@@ -13,6 +13,8 @@ _BUILT_IN = {
     "rotating-ddi": "gss.domains.rotating_ddi:rotating_ddi",
     "lunar-lander": "gss.domains.lunar_lander:lunar_lander",
     "reacher": "gss.domains.reacher:reacher",
+    "windy-cliff": "gss.domains.windy_cliff:windy_cliff",
+    "storage": "gss.domains.storage:storage",
 }
 
 

@@ -44,6 +44,18 @@ def _brake_near_ground(s: Array) -> Array:
     return jnp.array([-0.1 * vx, jnp.where((z < 30) & (vz < -1), 13.0, -0.1 * vz), 0.0])
 
 
+def _descent(s: Array, steps_left: Array) -> Array:
+    """Track a descent of constant deceleration, steer to x = 0 and damp the attitude."""
+    x, z, theta, vx, vz, omega = s
+    height = z + DT * vz - 1  # after this step, which no action can change
+    wanted_vz = jnp.where(height > 0, -jnp.sqrt(2 * 4.6 * jnp.maximum(height, 0.0) + 0.5), 0.0)
+    fx, fz = -MASS * (x + 2 * vx), MASS * (GRAVITY + (wanted_vz - vz) / DT)
+    thrust = jnp.clip(jnp.cos(theta) * fz - jnp.sin(theta) * fx, 0.0, 15.0)
+    lateral = jnp.clip((fx + jnp.sin(theta) * thrust) / jnp.cos(theta), -5.0, 5.0)
+    torque = -INERTIA * (0.5 * theta + 1.5 * omega)
+    return jnp.array([lateral, thrust, jnp.clip(-torque * lateral / (lateral**2 + 1e-4), -1.0, 1.0)])
+
+
 def lunar_lander() -> gss.Domain:
     """Land softly near x = 0. The state is (x, z, θ, vx, vz, ω); the action is (lateral thrust, thrust, offset)."""
     return gss.Domain(
@@ -60,5 +72,17 @@ def lunar_lander() -> gss.Domain:
         bandwidth=[0.02, 0.02, 0.005, 0.02, 0.02, 0.002],
         metric="discounted",
         best_known=80.9,
-        planner_defaults={"vpw": {"voo_std": [0.2, 0.5, 0.05]}},
+        controllers={"descent": _descent},
+        planner_defaults={
+            "vpw": {"voo_std": [0.2, 0.5, 0.05]},
+            "gss-paper": {
+                "depth": 12,
+                "state_proposal": "gaussian",
+                "top_fraction": 0.8,
+                "inflation": 1.1,
+                "direct_sample": True,
+                "rollout_steps": 24,
+                "primitives": [[0.0, thrust, 0.0] for thrust in (15.0, 9.0, 0.0, 12.0, 6.0, 3.0)],
+            },
+        },
     )

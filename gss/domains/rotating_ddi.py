@@ -1,11 +1,16 @@
 """The rotating 4-D double integrator of Lev-Yehudi and Indelman, after Mansley et al. (2011)."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 import gss
+from gss._validation import is_number
 
 DT, NOISE, LIMIT, HORIZON = 0.2, 0.02, 2.0, 50
+START = np.array([1.0] * 4 + [0.0] * 4)
 
 
 def linear_dynamics(alpha: float) -> tuple[np.ndarray, np.ndarray]:
@@ -19,12 +24,40 @@ def linear_dynamics(alpha: float) -> tuple[np.ndarray, np.ndarray]:
     return folded[:8, :8], folded[:8, 8:]
 
 
+def _riccati(alpha: float) -> tuple[np.ndarray, float]:
+    """The optimal gains [steps left - 1, 4, 8] with unbounded actions and no termination, and their mean return."""
+    A, B = linear_dynamics(alpha)
+    cost, noise_cost, gains = np.zeros((8, 8)), 0.0, []
+    for _ in range(HORIZON):
+        noise_cost += NOISE**2 * np.trace(cost)
+        gains.append(np.linalg.solve(np.eye(4) + B.T @ cost @ B, B.T @ cost @ A))
+        closed = A - B @ gains[-1]
+        cost = np.diag([1.0] * 4 + [0.0] * 4) + gains[-1].T @ gains[-1] + closed.T @ cost @ closed
+    return np.array(gains), float(HORIZON - (START @ cost @ START + noise_cost) / 32)
+
+
+def upper_bound(alpha: float) -> float:
+    """The best mean undiscounted return if actions were unbounded and episodes never ended early."""
+    return _riccati(alpha)[1]
+
+
+def _riccati_controller(alpha: float) -> Callable[[Array, Array], Array]:
+    gains = _riccati(alpha)[0]
+    return lambda s, steps_left: jnp.clip(-jnp.asarray(gains)[steps_left - 1] @ s, -LIMIT, LIMIT)
+
+
+def _lqr(s: Array) -> Array:
+    return -s[:4] - 2**0.5 * s[4:]
+
+
 def rotating_ddi(alpha: float = 0.0) -> gss.Domain:
     """Steer (x, v) to the origin in a frame that turns at rate `alpha`, of which the guide knows nothing."""
+    if not is_number(alpha) or abs(alpha) > 100:
+        raise gss.InputError(f"Domain 'rotating-ddi': `alpha` must be a number from -100 to 100, not {alpha!r}.")
     A, B = linear_dynamics(alpha)
     return gss.Domain(
         name="rotating-ddi",
-        initial=lambda key: jnp.array([1.0] * 4 + [0.0] * 4),
+        initial=lambda key: jnp.asarray(START),
         step=lambda s, a, xi: A @ s + B @ jnp.clip(a, -LIMIT, LIMIT) + NOISE * xi,
         noise_dim=8,
         reward=lambda s, a, s_next: 1 - (jnp.sum(s[:4] ** 2) + jnp.sum(jnp.clip(a, -LIMIT, LIMIT) ** 2)) / 32,
@@ -32,6 +65,15 @@ def rotating_ddi(alpha: float = 0.0) -> gss.Domain:
         horizon=HORIZON,
         discount=0.99,
         terminal=lambda s: jnp.any(jnp.abs(s) > LIMIT),
-        guide=lambda s: -s[:4] - 2**0.5 * s[4:],
-        planner_defaults={"vpw": {"voo_std": [0.5] * 4}},
+        guide=_lqr,
+        best_known=upper_bound(alpha) if abs(alpha) <= 2 else None,  # beyond, the actions' limits make it far too high
+        controllers={
+            "lqr": lambda s, steps_left: jnp.clip(_lqr(s), -LIMIT, LIMIT),
+            "riccati-nominal": _riccati_controller(0.0),
+            "riccati": _riccati_controller(alpha),
+        },
+        planner_defaults={
+            "vpw": {"voo_std": [0.5] * 4},
+            "gss-paper": {"depth": 50, "top_fraction": 0.95, "direct_sample": True},
+        },
     )

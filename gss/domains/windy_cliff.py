@@ -1,0 +1,44 @@
+"""A windy passage between a cliff and a chasm, or a long walk round."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+import gss
+
+WIND = np.array([0.15, 0.33])  # standard deviation of a gust, along the cliff and across it
+GOAL, FALL = 9.0, -50.0
+CHASM_X, CHASM_Y = (2.0, 8.0), (2.0, 8.0)  # the cliff is at y = 0
+
+
+def _fell(s: Array) -> Array:
+    x, y = s
+    return (y < 0) | ((x > CHASM_X[0]) & (x < CHASM_X[1]) & (y > CHASM_Y[0]) & (y < CHASM_Y[1]))
+
+
+def _walk_round(s: Array) -> Array:
+    """Go inland, two strides clear of the chasm, and then straight for the goal."""
+    x, y = s
+    return jnp.where(
+        (x < CHASM_X[0]) & (y < CHASM_Y[1] + 1), jnp.array([-x, 1.0]), jnp.array([1.0, CHASM_Y[1] + 2 - y])
+    )
+
+
+def windy_cliff() -> gss.Domain:
+    """Reach x = 9 in few steps. The state is (x, y); the action is a stride.
+
+    The passage is safe for a walker who corrects every gust, and deadly for a fixed list of strides.
+    """
+    return gss.Domain(
+        name="windy-cliff",
+        initial=lambda key: jnp.array([0.0, 1.0 + 2.0 * jax.random.uniform(key)]),
+        step=lambda s, a, xi: s + a + WIND * xi,
+        noise_dim=2,
+        reward=lambda s, a, s_next: jnp.where(_fell(s_next), FALL, -1.0),
+        actions=gss.Box([-1.0, -1.0], [1.0, 1.0]),
+        horizon=30,
+        terminal=lambda s: _fell(s) | (s[0] >= GOAL),
+        guide=_walk_round,
+        best_known=-10.19,
+    )
