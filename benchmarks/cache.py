@@ -16,15 +16,13 @@ from benchmarks import machine, sources
 from benchmarks.episodes import is_disturbed
 from benchmarks.jobs import Job, digest
 
-_DISTURBED_LIFETIME = 900.0  # seconds: long enough for a job's workers to agree, short enough to be measured again
-
 
 def folder() -> Path:
     return Path(os.environ.get("GSS_BENCH_CACHE") or platformdirs.user_cache_dir("gss-bench")).expanduser().absolute()
 
 
 def keep_compilations() -> None:
-    """Switch on JAX's persistent cache. XLA compiles for a kind of processor and a number of cores: keep them apart."""
+    """Switch on JAX's persistent cache, apart for each processor and number of cores, as XLA compiles for both."""
     path = folder() / "jax" / digest([machine.hardware(), len(machine.allowed_cores())])
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
@@ -57,17 +55,18 @@ class Calibrations:
         return record["result"]
 
     def _measure(self, measure: Callable[[], Any]) -> dict[str, Any]:
-        cpu_start, start = time.process_time(), time.perf_counter()
+        cpu_start, start = sum(os.times()[:4]), time.perf_counter()  # with child processes, such as a compiler
         result = json.loads(json.dumps(measure()))
         wall = time.perf_counter() - start
-        disturbed = self._on_cpu and is_disturbed(time.process_time() - cpu_start, wall)
-        return {"result": result, "seconds": wall, "disturbed": disturbed}
+        disturbed = self._on_cpu and is_disturbed(sum(os.times()[:4]) - cpu_start, wall)
+        return {"result": result, "seconds": wall, "disturbed": disturbed, "driver": os.getppid()}
 
 
 def _recall(path: Path) -> dict[str, Any] | None:
     try:
         record = json.loads(path.read_text())
-        expired = record["disturbed"] and time.time() - path.stat().st_mtime > _DISTURBED_LIFETIME
+        # A disturbed measurement serves the workers of its own run, which must agree, and no later one.
+        expired = record["disturbed"] and record["driver"] != os.getppid()
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return None if expired else record

@@ -46,6 +46,11 @@ def write_json(path: Path, value: Any) -> None:
     write_atomically(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
 
 
+def _is_stale(store: Store) -> bool:
+    table = store.path.with_name(EPISODES)
+    return not table.exists() or table.stat().st_mtime_ns < store.path.stat().st_mtime_ns
+
+
 def export(store: Store) -> pd.DataFrame:
     """Write episodes.csv and provenance.json from the store. Returns the episodes."""
     as_of = store.path.stat().st_mtime_ns
@@ -60,14 +65,13 @@ def export(store: Store) -> pd.DataFrame:
     write_json(store.path.with_name("provenance.json"), provenance)
     write_csv(frame.reset_index(drop=True), store.path.with_name(EPISODES))
     with suppress(OSError):
-        os.utime(store.path.with_name(EPISODES), ns=(as_of, as_of))  # so that `refresh` sees any later commit
+        os.utime(store.path.with_name(EPISODES), ns=(as_of, as_of))  # so that any later commit makes it stale
     return frame
 
 
 def refresh(folder: Path) -> None:
     """Bring the files up to date with the store of a run that was killed or is still going."""
-    store, table = folder / FILE_NAME, folder / EPISODES
-    if store.is_file() and os.access(folder, os.W_OK):
-        with closing(Store(folder)) as opened_store:
-            if not table.exists() or table.stat().st_mtime_ns < store.stat().st_mtime_ns:
-                export(opened_store)
+    if (folder / FILE_NAME).is_file() and os.access(folder, os.W_OK):
+        with closing(Store(folder)) as store:
+            if _is_stale(store):
+                export(store)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from baselines import julia_setup
 from baselines.agent import Options, PlannerKind, Setup
+from baselines.controllers import controller_kind
 from benchmarks import fingerprints, sources
 from benchmarks.jobs import canonical, digest
 from benchmarks.problems import Problem
@@ -71,8 +73,6 @@ def find(name: str, problem: Problem, folder: Path) -> tuple[PlannerKind[Any], A
     if name in BUILT_IN:
         return built_in(name), [name, _module_fingerprint(BUILT_IN[name].partition(":")[0])]
     if name in problem.domain.controllers:
-        from baselines.controllers import controller_kind
-
         return controller_kind(name), fingerprints.of_controller(problem.domain, name, problem.source_fingerprint)
     kind = user_kind(resolve(name, folder))
     module, _, function = name.rpartition(":")
@@ -85,7 +85,9 @@ def settle(name: str, options: dict[str, Any], backend: str, problem: Problem, f
     merged = {**problem.domain.planner_defaults.get(name, {}), **options}
     validated = kind.options.model_validate(merged)
     files = sources.user_files([name, merged], folder)
-    return Planner(name, kind, validated, _backend(name, kind, backend), files, [code, sources.fingerprint(files)])
+    backend = _backend(name, kind, backend)
+    julia_code = sorted((julia_setup.PACKAGE / "src").glob("*.jl")) if backend == "julia" else []
+    return Planner(name, kind, validated, backend, files, [code, sources.fingerprint([*files, *julia_code])])
 
 
 def _backend(name: str, kind: PlannerKind[Any], wanted: str) -> str:
@@ -94,8 +96,6 @@ def _backend(name: str, kind: PlannerKind[Any], wanted: str) -> str:
     if wanted != "auto":
         raise InputError(f"'{name}' has no backend '{wanted}'. {suggest(wanted, [*kind.backends, 'auto'])}")
     if {"julia", "native"} <= set(kind.backends):
-        from baselines import julia_setup
-
         return "julia" if julia_setup.is_ready() else "native"
     return kind.backends[0]
 

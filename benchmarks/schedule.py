@@ -6,6 +6,7 @@ to one planner on one domain, whose compiled code it has, and leaves the others'
 """
 
 import math
+import statistics
 import threading
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
@@ -120,5 +121,6 @@ class Schedule:
         with self._changed:
             left = {key: count for key, count in self._left.items() if count}
             playing = sum(count * self._episode_seconds[key] for key, count in left.items())
-            building = SETUP_SECONDS * len(left.keys() - self._setup_seconds.keys())
+            usual = statistics.fmean([SETUP_SECONDS, *self._setup_seconds.values()])
+            building = usual * len(left.keys() - self._setup_seconds.keys())
             return (playing + building) / max(1, min(workers, sum(left.values())))

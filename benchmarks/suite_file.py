@@ -72,7 +72,7 @@ def read(name: str | Path) -> tuple[Suite, Source]:
     path = _find(str(name))
     source = Source(str(path), path.absolute().parent, _text(path))
     try:
-        table = tomllib.loads(source.text)
+        table = _toml(source.text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Put text in straight quotes ("10ms"), write decimals with a point '
@@ -111,6 +111,13 @@ def _keys_beside(place: Place) -> list[str]:
         ("planners", "domains"): DomainChoice,
     }
     return list(tables.get(tuple(part for part in place[:-1] if isinstance(part, str)), Suite).model_fields)
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
 
 
 def _find(name: str) -> Path:

@@ -101,4 +101,5 @@ def _announce(planned: "Plan", backlog: "Backlog", workers: int, out: Path) -> N
         )
     if missing:
         time = duration(backlog.schedule.seconds_left(workers))
-        say(f"Estimated time: about {time} on {counted(max(workers, 1), 'worker')}, less if episodes end early.")
+        caveat = "less if episodes end early, more if planners have yet to be compiled"
+        say(f"Estimated time: about {time} on {counted(max(workers, 1), 'worker')} ({caveat}).")

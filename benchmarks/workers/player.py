@@ -97,6 +97,8 @@ class Player:
         gc.collect()
         gc.freeze()
         columns = {"hardware": machine.hardware(), "device": device, "setup_time": time.perf_counter() - start}
+        if any(record["disturbed"] for record in calibrations.records):
+            columns["disturbed"] = True  # the planner was sized for a slower machine than it has
         facts: dict[str, Any] = {
             "host": platform.node(),
             "pinned_to": sorted(machine.allowed_cores()) if machine.CAN_PIN else None,

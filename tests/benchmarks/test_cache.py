@@ -28,10 +28,11 @@ def test_a_calibration_is_recalled_until_anything_it_depends_on_changes(job, mon
 
 
 @pytest.mark.parametrize(("disturbed", "later"), [(False, "first"), (True, "second")])
-def test_a_disturbed_calibration_does_not_last(job, monkeypatch, disturbed, later):
+def test_a_disturbed_calibration_does_not_outlast_its_run(job, monkeypatch, disturbed, later):
     monkeypatch.setattr(cache, "is_disturbed", lambda cpu, wall: disturbed)
     cache.Calibrations(job, "cpu")(lambda: "first")
-    os.utime(next(cache.folder().rglob("*.json")), (0, 0))
+    assert cache.Calibrations(job, "cpu")(lambda: "another worker's") == "first"
+    monkeypatch.setattr(os, "getppid", lambda: -1)
     assert cache.Calibrations(job, "cpu")(lambda: "second") == later
 
 

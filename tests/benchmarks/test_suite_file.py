@@ -40,6 +40,10 @@ def test_encodings_and_line_ends_give_one_suite(tmp_path, encoding, newline):
     assert repr(found.domains[0].settings()) == "[{'alpha': 0.0}, {'alpha': 1.5}]"
 
 
+def test_no_break_spaces_are_spaces(tmp_path):
+    assert read(tmp_path, TEXT.replace(" ", "\xa0")) == read(tmp_path, TEXT)
+
+
 def test_a_code_page_is_refused_in_a_value_but_not_in_a_comment(tmp_path):
     with pytest.raises(gss.InputError, match=r"toml:2: .*UTF-8"):
         read(tmp_path, TEXT.encode("cp1252"))
