@@ -48,12 +48,14 @@ def _descent(s: Array, steps_left: Array) -> Array:
     """Track a descent of constant deceleration, steer to x = 0 and damp the attitude."""
     x, z, theta, vx, vz, omega = s
     height = z + DT * vz - 1  # after this step, which no action can change
-    wanted_vz = jnp.where(height > 0, -jnp.sqrt(2 * 4.6 * jnp.maximum(height, 0.0) + 0.5), 0.0)
+    wanted_vz = jnp.where(height > 0, -jnp.sqrt(2 * 5.0 * jnp.maximum(height, 0.0) + 0.5), 0.0)
     fx, fz = -MASS * (x + 2 * vx), MASS * (GRAVITY + (wanted_vz - vz) / DT)
     thrust = jnp.clip(jnp.cos(theta) * fz - jnp.sin(theta) * fx, 0.0, 15.0)
-    lateral = jnp.clip((fx + jnp.sin(theta) * thrust) / jnp.cos(theta), -5.0, 5.0)
-    torque = -INERTIA * (0.5 * theta + 1.5 * omega)
-    return jnp.array([lateral, thrust, jnp.clip(-torque * lateral / (lateral**2 + 1e-4), -1.0, 1.0)])
+    torque = -INERTIA * (0.2 * theta + 1.0 * omega)
+    lateral = (fx + jnp.sin(theta) * thrust) / jnp.cos(theta)
+    size = jnp.clip(jnp.maximum(jnp.abs(lateral), jnp.abs(torque)), 1e-6, 5.0)  # only lateral thrust gives torque
+    lateral = jnp.where(lateral < 0, -size, size)
+    return jnp.array([lateral, thrust, jnp.clip(-torque / lateral, -1.0, 1.0)])
 
 
 def lunar_lander() -> gss.Domain:
