@@ -17,7 +17,6 @@ NORMALISATION = (
     "so do the settings of a domain."
 )
 _WHO = ["planner", "backend", "variant", "budget"]
-_RESAMPLES = 999
 
 
 class Scores(NamedTuple):
@@ -32,14 +31,15 @@ class Scores(NamedTuple):
     def weights(self, multipliers: np.ndarray | None = None) -> np.ndarray:
         """Each episode's weight [..., n], from a weight [..., n] within its setting."""
         raw = np.ones(len(self.values)) if multipliers is None else multipliers
-        totals = np.stack([raw[..., self.setting == index].sum(-1) for index in range(len(self.shares))], -1)
+        totals = raw @ np.eye(len(self.shares))[self.setting]
         return raw * (self.shares / totals)[..., self.setting]
 
     def resampled(self, seed: int) -> Iterator[np.ndarray]:
         """Batches of weights [batch, n] from the Bayesian bootstrap of seeds, which never empties a setting."""
         rng, batch = np.random.default_rng(seed), max(1, 100_000 // len(self.values))
-        for done in range(0, _RESAMPLES, batch):
-            draws = rng.standard_exponential((min(batch, _RESAMPLES - done), self.draw.max() + 1))
+        resamples = 1999 if len(self.values) <= 500 else 299  # a large sample's interval is narrow, and slow
+        for done in range(0, resamples, batch):
+            draws = rng.standard_exponential((min(batch, resamples - done), self.draw.max() + 1))
             yield self.weights(draws[:, self.draw])
 
     def above(self, thresholds: np.ndarray) -> np.ndarray:

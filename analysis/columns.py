@@ -41,8 +41,8 @@ _ALIASES = {
     "budget": [["timebudget", "maxtime", "timelimit"]],
     "decision_time_mean": [["decisiontime", "meandecisiontime", "planningtime", "timeperdecision"]],
     "steps": [["nsteps"]],
-    "undiscounted_return": [["undiscounted", "undiscountedreward"]],
-    "discounted_return": [["discounted", "discountedreward"]],
+    "undiscounted_return": [["undiscounted", "undiscountedreward", "returnundiscounted"]],
+    "discounted_return": [["discounted", "discountedreward", "returndiscounted"]],
     "return": [["returns", "totalreturn", "episodereturn", "reward", "totalreward", "cumulativereward", "score"]],
 }
 _SPELLINGS = {name: [[name.replace("_", "")], *_ALIASES.get(name, [])] for name in KNOWN if name != "source"}
@@ -63,16 +63,19 @@ def split_unit(header: object) -> tuple[str, str]:
     return "".join(words), "s"
 
 
-def header_score(row: list[str]) -> int:
-    """How much a row looks like a header: the number of columns that it names."""
-    return len({_MEANINGS.get(split_unit(cell)[0]) for cell in row if len(cell) < 60} - {None})
+def header_score(row: list[str]) -> tuple[int, float]:
+    """How much a row looks like a header: how many required columns it names, and what share of it is known."""
+    named = {_MEANINGS.get(split_unit(cell)[0]) for cell in row if len(cell) < 60} - {None}
+    return len(named & {"planner", "seed"}) + bool(named & set(RETURNS)), len(named) / len(row)
 
 
 def identify(headers: Sequence[Any], place: str) -> dict[str, int]:
     """The position of each known column. Raises if one is named twice, or a required one is absent."""
     words = [split_unit(header)[0] for header in headers]
-    found = {}
-    for name, tiers in _SPELLINGS.items():
+    found: dict[str, int] = {}
+    for name, spellings in _SPELLINGS.items():
+        # Beside a return of stated kind, a `score` or `reward` is something else.
+        tiers = spellings[:1] if name == "return" and found.keys() & RETURNS else spellings
         matches = next(filter(None, ([i for i, word in enumerate(words) if word in tier] for tier in tiers)), [])
         if len(matches) > 1:
             both = " and ".join(f"'{headers[i]}'" for i in matches)

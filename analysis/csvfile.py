@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from analysis.files import write_atomically
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_ROWS = 100
+_END = "#\0"  # a last line of our own, which an unclosed quote would swallow
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,8 +38,10 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` as UTF-8, atomically. Text that a spreadsheet would run as a formula gets a ' in front."""
     safe = frame.copy()
     for name, column in frame.items():
-        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+        if pd.api.types.is_object_dtype(column):
             safe[name] = pd.Series([_protect(value) for value in column.tolist()], frame.index, object)
+        elif not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+            safe[name] = column.map({value: _protect(value) for value in column.dropna().unique()})
     safe = safe.rename(columns=_protect)
     text = safe.to_csv(index=False, lineterminator="\n")
     if "\r" in text:  # Python 3.11 quotes only the characters of its own line ending
@@ -57,24 +61,25 @@ def unprotect(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def read_cells(path: Path, header_score: Callable[[list[str]], int]) -> Cells:
+def read_cells(path: Path, header_score: Callable[[list[str]], tuple[int, float]]) -> Cells:
     """The rows below the header: the first row, under any delimiter, with the highest `header_score`."""
     text, notes = _decode(path)
     limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
     try:
-        candidates = [
-            (header_score(row), -line, -rank)
+        candidates = [  # any title splits into words, so spaces are the last choice
+            (required, delimiter != " ", known, -line, -rank)
             for rank, delimiter in enumerate(_DELIMITERS)
             for line, row in itertools.islice(_rows(text[:200_000], delimiter), _HEADER_SEARCH_ROWS)
+            for required, known in [header_score(row)]
         ]
         if not candidates:
             raise InputError(f"{path} is empty. It needs the columns planner, seed and return, and a row per episode.")
-        score, line, rank = max(candidates)
-        if score == 0:
+        required, _, _, line, rank = max(candidates)
+        if not required:
             raise InputError(f"{path} has no header. Add a first line that names the columns planner, seed and return.")
         delimiter = _DELIMITERS[-rank]
-        rows = itertools.dropwhile(lambda numbered: numbered[0] < -line, _rows(text, delimiter))
-        return Cells(_tabulate(path, rows), delimiter, notes)
+        rows = itertools.dropwhile(lambda numbered: numbered[0] < -line, _rows(f"{text}\n{_END}", delimiter))
+        return Cells(_tabulate(path, rows, notes), delimiter, notes)
     finally:
         csv.field_size_limit(limit)
 
@@ -93,14 +98,17 @@ def _decode(path: Path) -> tuple[str, list[str]]:
     try:
         return data.decode(encoding).replace("\ufeff", "").rstrip("\x1a"), []
     except UnicodeDecodeError as error:
-        if encoding != "utf-8" or 0 in data:
+        if not encoding.startswith("utf-8") or 0 in data:
             raise InputError(f"{path} is not valid {encoding} at byte {error.start}. Save it as UTF-8 CSV.") from error
         line = data.count(b"\n", 0, error.start) + 1
         note = (
             f"{path.name} is not UTF-8 (see line {line}) and was read as Windows-1252. "
             "If a name looks wrong, save the file as UTF-8."
         )
-        return data.decode("cp1252", errors="replace"), [note]
+        text = data.decode(errors="surrogateescape").removeprefix("\ufeff")  # what is valid UTF-8 stays so
+        return re.sub("[\udc80-\udcff]", lambda bad: bytes([ord(bad[0]) & 0xFF]).decode("cp1252", "replace"), text), [
+            note
+        ]
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -113,24 +121,32 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         line = reader.line_num + 1
 
 
-def _tabulate(path: Path, rows: Iterator[tuple[int, list[str]]]) -> pd.DataFrame:
+def _tabulate(path: Path, rows: Iterator[tuple[int, list[str]]], notes: list[str]) -> pd.DataFrame:
     _, header = next(rows)
     while not header[-1].strip():
         header.pop()
     width = len(header)
     shared: dict[str, str] = {}  # most cells repeat, so hold each text once
-    lines, records = [], []
+    lines, records, short = [], [], []
     for line, row in rows:
+        if row[-1].endswith(_END) and row != [_END]:
+            raise InputError(f'{path}, line {line}: a quote (") is opened and never closed. Close or remove it.')
         if len(row) != width:
-            if row[0].lstrip().startswith("#"):
+            if row[0].lstrip().startswith(("#", "```")):
                 continue
             if any(map(str.strip, row[width:])):
                 raise InputError(
                     f"{path}, line {line}: {len(row)} cells under a header of {width}. Name every column, and put "
                     "quotes around a cell that holds the separator, such as a number with a decimal comma."
                 )
+            if len(row) < width:
+                short.append(line)
             row = (row + [""] * width)[:width]
         if row != header:  # files joined end to end repeat it
             lines.append(line)
-            records.append(list(map(shared.setdefault, row, row)))
+            records.append(tuple(map(shared.setdefault, row, row)))
+    if short:
+        notes.append(
+            f"{path.name}: line {short[0]} is the first of {len(short)} with too few cells; the rest count as empty."
+        )
     return pd.DataFrame(records, index=lines, columns=[name.strip() for name in header], dtype=object)

@@ -1,6 +1,7 @@
 """Reading runs and other people's CSV files into one table of episodes."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from analysis.errors import InputError
 from analysis.identity import drop_repeats
 
 Source = str | os.PathLike[str]
+_TOTALS = r"\s*((grand |sub)?total|sum|mean|average|avg|median|std|stdev)[:\s]*"
 
 
 def load(*sources: Source) -> pd.DataFrame:
@@ -57,7 +59,9 @@ def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
     """One file's episodes, indexed by line number, and notes on how it was read."""
     cells, delimiter, notes = csvfile.read_cells(path, columns.header_score)
     headers = list(cells.columns)
-    found = {position: name for name, position in columns.identify(headers, str(path)).items()}
+    positions = columns.identify(headers, str(path))
+    found = {position: name for name, position in positions.items()}
+    cells = _without_totals(path, cells, positions["seed"], notes)
     numeric = {position: name for position, name in found.items() if name in columns.NUMBERS}
     numbers = _read_numbers(path, cells, numeric, delimiter, notes)
     table = {}
@@ -78,6 +82,16 @@ def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
     if unused := [f"'{name}'" for name in table if name not in columns.KNOWN and not name.lower().startswith("param")]:
         notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
     return columns.complete(pd.DataFrame(table, cells.index), str(path), "line").set_axis(cells.index), notes
+
+
+def _without_totals(path: Path, cells: pd.DataFrame, seed: int, notes: list[str]) -> pd.DataFrame:
+    """Leave out a spreadsheet's rows of totals: those that say so in place of a seed, or once in the first column."""
+    seeds, first = cells.iloc[:, seed], cells.iloc[:, 0]
+    words = {cell for cell in {*seeds, *first} if re.fullmatch(_TOTALS, cell, re.IGNORECASE)}
+    totals = seeds.isin(words) | (first.isin(words) & ~first.duplicated(keep=False))
+    if totals.any():
+        notes.append(f"{path.name}: left out the totals on line {', '.join(map(str, cells.index[totals]))}.")
+    return cells[~totals]
 
 
 def _read_numbers(

@@ -27,7 +27,7 @@ _GREEK = dict(
 )
 _ACCENTS = set("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327")
 _FIGURE = re.compile(r"[<>−\-]?[\d–].{0,30}")
-_ROWS_ON_A_PAGE = 40
+_ROWS_ON_A_PAGE = 36
 
 
 def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
@@ -61,10 +61,16 @@ def _markdown(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def to_latex(table: pd.DataFrame, note: str = "") -> str:
-    """`table` as a booktabs `tabular`, with `note` below it. It compiles with pdfLaTeX."""
-    rows, figures = _cells(table)
+def to_latex(table: pd.DataFrame, note: str = "", *, group: str | None = None) -> str:
+    """`table` as a booktabs `tabular` for pdfLaTeX, with `note` below it. The column `group` becomes subheadings."""
+    rows, figures = _cells(table if group is None else table.drop(columns=group))
     header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
+    titles = [] if group is None else [_latex(wording.one_line(title)) for title in table[group]]
+    for index, title in enumerate(titles):
+        if index % _ROWS_ON_A_PAGE == 0 or title != titles[index - 1]:
+            body[index] = (
+                rf"\addlinespace\multicolumn{{{len(figures)}}}{{l}}{{\emph{{{title}}}}} \\" + f"\n{body[index]}"
+            )
     lines = [r"% Needs \usepackage{booktabs}."]
     for start in range(0, max(len(body), 1), _ROWS_ON_A_PAGE):  # a tabular cannot break across pages
         lines += [r"\par\medskip"] * (start > 0)
@@ -81,9 +87,11 @@ def _latex(text: str) -> str:
             return _LATEX[character]
         if character in _GREEK:
             return f"$\\{_GREEK[character]}$"
-        base, *accents = unicodedata.normalize("NFD", character)
-        if character.isascii() or character in "ßæÆøØœŒłŁ" or (base.isascii() and len(set(accents) & _ACCENTS) == 1):
-            return character if len(accents) < 2 else base
+        parts = unicodedata.normalize("NFD", character)
+        accented = ord(character) < 0x180 and parts[0].isascii() and parts[1:] in _ACCENTS
+        if character.isascii() or character in "ßæÆøØœŒłŁ" or accented:
+            return character
         return f"{{[}}U+{ord(character):04X}{{]}}"  # pdfLaTeX stops at a character that it has no glyph for
 
-    return "".join(map(escape, re.sub("-(?=-)", "-\0", unicodedata.normalize("NFC", text)))).replace("\0", "{}")
+    hyphens_apart = re.sub("-(?=-)", "-\0", unicodedata.normalize("NFC", text))  # or TeX joins them into a dash
+    return "".join(map(escape, hyphens_apart)).replace("\0", "{}")

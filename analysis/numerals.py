@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 BLANKS = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "nothing"})
@@ -16,7 +17,7 @@ _NUMBER = {
 
 def tidy(cell: str) -> str:
     """A cell without padding, a spreadsheet's ' or ="" around it, a typographic minus or accountants' brackets."""
-    cell = cell.strip().lstrip("'").lower().replace("−", "-")
+    cell = unicodedata.normalize("NFKC", cell).strip().lstrip("'").lower().replace("−", "-")
     if cell.startswith('="'):
         return cell[1:].strip('"')
     return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell

@@ -78,7 +78,9 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
         written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.caption)
         # Sentences would run off a printed page. The marks beside the names carry the flags there.
         brief = table.shown.drop(columns=["Notes", "Error"], errors="ignore")
-        written[path.with_suffix(".tex")] = markup.to_latex(brief, table.caption)
+        written[path.with_suffix(".tex")] = markup.to_latex(
+            brief, table.caption, group="Domain" if "Domain" in brief else None
+        )
     pictures = list(sheets.report_figures(results, compared, scored))
     for picture in pictures:
         written[folder / "figures" / f"{picture.name}.png"] = picture.png

@@ -48,7 +48,7 @@ def organise(frame: pd.DataFrame, metric: str | None = None) -> Results:
     if len(superseded):
         notes.append(
             f"Left out {wording.count(len(superseded), 'superseded episode')}: the code or options of their domain or "
-            "planner have changed since. They remain in episodes.csv, with `current` false."
+            "planner have changed since. They remain in episodes.csv, marked as not current."
         )
     episodes = everything[everything["current"]].reset_index(drop=True)
     if episodes.empty:

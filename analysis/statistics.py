@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from analysis.errors import InputError
 
 _RESAMPLES = 1999
-_JACKKNIFE_LIMIT = 2000  # BCa's jackknife is quadratic in the sample, and its correction fades as the sample grows
+_MOST_RESAMPLED = 200  # values; beyond, resampling is slow and its closed form as good
 
 
 class Difference(NamedTuple):
@@ -48,15 +48,15 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95, seed: int = 
     if _is_constant(sample):
         return float(mean), float(mean)
     half = special.stdtrit(n - 1, (1 + confidence) / 2) / np.sqrt(n)
-    low, high = stats.bootstrap(
-        ((sample - mean) / spread,),
-        np.mean,
-        n_resamples=_RESAMPLES,
-        batch=max(1, 1_000_000 // n),
-        confidence_level=confidence,
-        method="BCa" if n <= _JACKKNIFE_LIMIT else "percentile",
-        rng=np.random.default_rng(seed),
-    ).confidence_interval
+    standard = (sample - mean) / spread
+    if n <= _MOST_RESAMPLED:
+        rng = np.random.default_rng(seed)
+        found = stats.bootstrap((standard,), np.mean, n_resamples=_RESAMPLES, confidence_level=confidence, rng=rng)
+        low, high = found.confidence_interval
+    else:  # the ABC interval of DiCiccio and Efron (1992): BCa in closed form
+        acceleration = (standard**3).sum() / (6 * (n - 1) ** 1.5)
+        z = acceleration + special.ndtri((1 + confidence) / 2) * np.array([-1, 1])
+        low, high = z / (1 - np.minimum(acceleration * z, 0.5)) ** 2 * np.sqrt(n - 1) / n
     return float(mean + spread * np.fmin(low, -half)), float(mean + spread * np.fmax(high, half))
 
 

@@ -52,7 +52,7 @@ def winners(compared: Compared) -> tuple[Table, list[str]]:
             "Lead (95%)": wording.interval(row["ci_low"], row["ci_high"]),
             "p (Holm)": wording.p_value(row["p_holm"]),
             "Controllers ahead": row["controllers_ahead"],
-            "Notes": row["notes"],
+            "Notes": "; ".join(filter(None, [_doubt(row), row["notes"]])),
         }
         for (contest, _), row in zip(compared, verdicts, strict=True)
     ]
@@ -62,6 +62,13 @@ def winners(compared: Compared) -> tuple[Table, list[str]]:
         "runner-up. Controllers do not search, and compete only where fewer than two planners do."
     )
     return _table("winners", "Who won where", contests.winners_table(verdicts), rows, caption), _headline(verdicts)
+
+
+def _doubt(row: dict[str, Any]) -> str:
+    """Why a win is not clear, where the runner-up is not the reason."""
+    return f"not separated from {row['not_separated_from']}" * bool(
+        row["p_holm"] < contests.LEVEL and row["not_separated_from"]
+    )
 
 
 def _headline(verdicts: list[dict[str, Any]]) -> list[str]:
@@ -75,6 +82,8 @@ def _headline(verdicts: list[dict[str, Any]]) -> list[str]:
         where = f"on {own[0]['setting']}" if len(decided) == 1 else f"in {led} of {len(decided)} contests"
         surely = "clearly" if clear == led else f"clearly in {clear}" if clear else "but not clearly"
         failed = " Some of its episodes failed, and are not in its mean." * any(row["ours"].failures for row in own)
+        domains = ", ".join(dict.fromkeys(row["domain"] for row in own))
+        where += f" (on {domains})" if domains and len(decided) > 1 else ""
         sentences.append(f"{curve} has the best mean return {where}, {surely}.{failed}")
     if behind := sum(bool(row["controllers_ahead"]) for row in decided):
         sentences.append(f"In {wording.count(behind, 'contest')}, a controller that does not search scores more still.")

@@ -47,7 +47,7 @@ def _draw(everything: pd.DataFrame, ax: Axes, key: Key) -> None:
     ax.axhline(TOLERANCE, color=INK, linewidth=0.8, linestyle="--", zorder=1)
     ax.vlines(rows["x"], rows["used"], rows["most"], [key.use(curve).colour for curve in rows["curve"]], linewidth=0.8)
     for curve, points in rows.groupby("curve", sort=False):
-        ax.plot(points["x"].to_numpy(), points["used"].to_numpy(), **key.styles[curve].line() | {"linestyle": "none"})
+        ax.plot(points["x"].to_numpy(), points["used"].to_numpy(), **key.styles[curve].line(linestyle="none"))
     for row in rows.itertuples():
         mark(ax, key, row, (row.x, row.used))
     untimed = everything[everything["budget"].notna()].drop(rows.index)

@@ -11,11 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import Stroke
 
 from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
 from analysis.results import MARKS
 
 LIMIT: dict[str, Any] = {"color": "#b4bbc2", "linewidth": 3.0}  # the line of the best known return
+BARS = "Points are means; bars and bands are ±2 standard errors."
 NAME_LENGTH = 36
 _CHARACTER = 0.063  # inches across, at 8 points
 _PANEL_WIDTH = 2.95  # inches
@@ -78,8 +80,11 @@ def mark(ax: Axes, key: Key, entry: Any, point: tuple[float, float], coordinates
     """Set an entry's flags beside its point."""
     if entry.marks:
         key.marks.update(entry.marks)
-        look = {"fontsize": 8, "weight": "bold", "color": key.styles[entry.curve].colour, "zorder": 5}
-        ax.annotate(entry.marks, point, (3.5, 2), coordinates, "offset points", **look)
+        colour = key.styles[entry.curve].colour
+        halo = [Stroke(linewidth=2, foreground="white"), Stroke(linewidth=0.35, foreground=colour)]
+        ax.annotate(entry.marks, point, (5, 3), coordinates, "offset points", path_effects=halo, color=colour, zorder=5)
+    if entry.missed_budget:
+        ax.plot(*point, marker="o", markersize=11, markerfacecolor="none", color=INK, markeredgewidth=0.8, zorder=5)
 
 
 def note_inside(ax: Axes, remarks: list[str]) -> float:
@@ -134,6 +139,9 @@ def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
     axes = [figure.add_axes((0, 0, width / (columns * across), height / (lines * down))) for _ in panels]
     for panel, ax in zip(panels, axes, strict=True):
         panel.draw(ax, key)
+        ax.xaxis.set_label_coords(0.5, -0.26 / height)
+        if panel.rows:
+            ax.yaxis.set_label_coords(0, 0)  # it is empty; placing it would measure every name again
 
     total_width = columns * across
     handles, labels = key.legend()
@@ -141,14 +149,18 @@ def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
     legend_columns = max(1, int(total_width / (0.68 + 0.067 * max(map(len, labels), default=0))))
     legend_lines = math.ceil(len(labels) / legend_columns)
     words_height = 0.14 + 0.135 * len(words)
-    footer = words_height + 0.19 * legend_lines + 0.1 * bool(labels)
+    in_spare_cell = n % columns > 0 and 0.19 * len(labels) < height + below
+    footer = words_height + (0 if in_spare_cell or not labels else 0.19 * legend_lines + 0.1)
     total_height = lines * down + footer
     figure.set_size_inches(total_width, total_height)
     for index, ax in enumerate(axes):
         line, column = divmod(index, columns)
         x, y = column * across + left, footer + (lines - 1 - line) * down + below
         ax.set_position((x / total_width, y / total_height, width / total_width, height / total_height))
-    if labels:
+    if labels and in_spare_cell:
+        anchor = ((n % columns * across + left / 2) / total_width, (footer + below + height) / total_height)
+        figure.legend(handles, labels, loc="upper left", bbox_to_anchor=anchor, borderaxespad=0)
+    elif labels:
         anchor = (0.5, words_height / total_height)
         ncols = math.ceil(len(labels) / legend_lines)
         figure.legend(handles, labels, loc="lower center", bbox_to_anchor=anchor, ncols=ncols, borderaxespad=0)

@@ -12,12 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis import wording
 from analysis.figures import scales, spreads
-from analysis.figures.canvas import LIMIT, NAME_LENGTH, Key, Panel, heading, mark, note_inside, return_label
+from analysis.figures.canvas import BARS, LIMIT, NAME_LENGTH, Key, Panel, heading, mark, note_inside, return_label
 from analysis.figures.style import plain
 from analysis.identity import setting_name
 from analysis.results import BUDGETED, CONTROLLER, FIXED
-
-_BARS = "Points are means; bars and bands are ±2 standard errors."
 
 
 def time_panel(rows: pd.DataFrame) -> Panel:
@@ -28,6 +26,7 @@ def time_panel(rows: pd.DataFrame) -> Panel:
 
 
 def _draw_time(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
+    key.say(BARS)
     measured = rows["decision_time_mean"].where(rows["decision_time_mean"] > 0)
     placed = rows["role"].isin([BUDGETED, FIXED])
     rows = rows.assign(x=measured.fillna(rows["budget"]).where(placed), strength=1.0, path=rows["curve"])
@@ -37,7 +36,7 @@ def _draw_time(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     if (rows.loc[placed, "family"] != rows.loc[placed, "planner"]).any():
         key.say("A planner's fixed sizes are joined as one curve.")
     if not placed.all():
-        key.say("Level lines take no budget.")
+        key.say("Level lines are planners without a budget.")
     ax.set_xscale("log")
     ax.set_xlim(scales.time_axis(ax.xaxis, drawn["x"].fillna(1e-6)))
     if np.isfinite(limit := rows["best_known"].iloc[0]):
@@ -86,6 +85,7 @@ def sweep_panel(rows: pd.DataFrame, parameter: str, title: str) -> Panel:
 
 
 def _draw_sweep(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: Key) -> None:
+    key.say(BARS)
     values = {text: json.loads(text)[parameter] for text in rows["params"].unique()}
     numeric = _numeric(values.values())
     places = values if numeric else {text: index for index, text in enumerate(values)}
@@ -116,7 +116,6 @@ def _draw_sweep(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: K
 
 def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     """Entries at `x`, or as level lines where that is NaN. Those of one `path` are joined, at their `strength`."""
-    key.say(_BARS)
     ax.set_ylabel(return_label(rows["metric"].iloc[0]))
     key.marks.update("".join(rows["marks"]))
     failed = rows[rows["n"] == 0]
@@ -131,17 +130,16 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
         remarks.append("Every episode failed: " + ", ".join(dict.fromkeys(map(_name_at, failed.itertuples()))))
     strip = note_inside(ax, remarks)
     ax.set_ylim(low - (high - low) * strip / (1 - strip), high)
-    ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     ax.set_yticks([tick for tick in ticks if low + (high - low) * 0.02 <= tick <= high])
 
     _draw_lines(rows[rows["x"].notna()], ax, key, low, kept[rows["x"].notna()])
-    levels = rows[rows["x"].isna()]
+    levels = rows[rows["x"].isna() & kept]
     for place, row in enumerate(levels.itertuples()):
         style, spot = key.use(row.curve, level=True), 0.04 + 0.92 * (place + 0.5) / len(levels)
-        y, across = max(row.mean, low), ax.get_yaxis_transform()
-        look = style.line() | ({} if row.mean >= low else {"linestyle": "none"})
-        ax.plot([0, spot, 1], [y] * 3, transform=across, markevery=[1], linewidth=0.9, zorder=2.6, **look)
-        if row.mean >= low and row.error > 0:
+        y, across = row.mean, ax.get_yaxis_transform()
+        ax.plot([0, spot, 1], [y] * 3, transform=across, markevery=[1], linewidth=0.9, zorder=2.6, **style.line())
+        if row.error > 0:
             ax.axhspan(row.mean - row.error, row.mean + row.error, color=style.colour, alpha=0.08, linewidth=0)
         mark(ax, key, row, (spot, y), across)
     ax.grid(axis="y")
@@ -151,7 +149,9 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
 def _draw_lines(rows: pd.DataFrame, ax: Axes, key: Key, floor: float, kept: np.ndarray) -> None:
     if rows.empty:
         return
-    rows = rows.assign(y=rows["mean"].where(kept, floor), kept=kept).sort_values(["strength", "x"], kind="stable")
+    merit = rows.groupby("path")["mean"].transform("mean").where(rows["role"] != CONTROLLER, -np.inf)
+    rows = rows.assign(y=rows["mean"].where(kept, floor), kept=kept, merit=merit)
+    rows = rows.sort_values(["strength", "merit", "x"], kind="stable")  # the best is drawn last, on top
     paths = dict(list(rows.groupby("path", sort=False)))
     before = len(ax.lines)
     sns.lineplot(rows, x="x", y="mean", hue="path", hue_order=list(paths), estimator=None, legend=False, ax=ax)
@@ -159,8 +159,8 @@ def _draw_lines(rows: pd.DataFrame, ax: Axes, key: Key, floor: float, kept: np.n
         first = points.iloc[0]
         style, strength = key.use(first["curve"], first["role"] == CONTROLLER), first["strength"]
         thin = strength < 1 or first["role"] == CONTROLLER
-        line.set(**style.line() | {"marker": "none"}, alpha=strength, linewidth=0.9 if thin else 1.4)
-        look = style.line() | {"linestyle": "none", "alpha": strength, "zorder": 2.5 + strength}
+        line.set(**style.line(marker="none"), alpha=strength, linewidth=0.9 if thin else 1.4)
+        look = style.line(linestyle="none", alpha=strength, zorder=2.5 + strength)
         look["markersize"] *= 1 if strength == 1 else 0.65
         ax.plot(points["x"].to_numpy(), points["y"].to_numpy(), **look)
     bars = rows[rows["kept"] & (rows["error"] > 0)]

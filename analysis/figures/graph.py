@@ -48,8 +48,7 @@ def plot_graph(
         size = float(np.clip(900 / max(map(len, layers)), 5, 34))
         x, y, shade = np.concatenate(places), np.concatenate(heights), np.concatenate(ranks)
         nodes = ax.scatter(x, y, c=shade, s=size, cmap="cividis_r", vmin=0, vmax=1, linewidths=0, zorder=2)
-        look = style_of("gss").line() | {"markersize": 7.5, "markerfacecolor": "none", "markeredgewidth": 1.5}
-        look["markeredgecolor"] = look["color"]
+        look = style_of("gss").hollow(markersize=7.5, markerfacecolor="none", markeredgewidth=1.5)
         ax.plot(*route.T, **look, linewidth=1.8, zorder=3, label="chosen path, with its values")
         for depth in range(0, len(chosen), 1 + len(chosen) // 14):
             box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.8}

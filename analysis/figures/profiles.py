@@ -37,7 +37,7 @@ def _draw(scored: list[Scores], budget: float, ax: Axes, key: Key) -> None:
         ax.fill_between(thresholds, share - error, share + error, color=style.colour, alpha=0.13, linewidth=0)
         key.marks.update(one.facts["marks"])
     remarked = [one.facts for one in scored if one.facts["marks"] or one.facts["name"] != one.facts["curve"]]
-    listed = ["Note: " + ", ".join(facts["name"] + facts["marks"] for facts in remarked)] if remarked else []
+    listed = [", ".join(facts["name"] + facts["marks"] for facts in remarked)] if remarked else []
     strip = note_inside(ax, listed)
     ax.set_yticks([0, 0.25, 0.5, 0.75, 1], ["0%", "25%", "50%", "75%", "100%"])
     ax.set(xlim=thresholds[[0, -1]], ylim=(-0.03 - 1.06 * strip / (1 - strip), 1.03))

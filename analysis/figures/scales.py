@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from analysis import wording
 
-_GAP = 1.5  # a mean is off the scale if its gap to the rest is this many times their range
+_GAP = 1.2  # a mean is off the scale if its gap to the rest is this many times their range
 
 
 def on_scale(means: np.ndarray, errors: np.ndarray, expendable: np.ndarray, limit: float = np.nan) -> np.ndarray:

@@ -23,13 +23,13 @@ def lunar_lander(ax: Axes, states: np.ndarray, everything: np.ndarray, colour: s
     reach, top = max(18.0, np.abs(everything[:, 0]).max() + 3), max(20.0, everything[:, 1].max() + 5)
     ax.set(xlim=(-reach, reach), ylim=(-3, top), aspect="equal", xlabel="x", ylabel="z")
     ax.axhspan(-3, _GROUND, color=FAINT, linewidth=0)
-    ax.plot([-3, 3], [_GROUND, _GROUND], color=INK, linewidth=2)
+    ax.plot(0, _GROUND, color=INK, marker=6, markersize=7)  # a caret below the target
     ax.plot(states[:, 0], np.maximum(states[:, 1], _GROUND), color=colour, linewidth=0.8, marker=".", markersize=2.5)
     turn = np.array([(np.cos(angle), np.sin(angle)), (-np.sin(angle), np.cos(angle))])
     foot = np.array([x, max(z, _GROUND)])
     ax.plot(*(_LEGS @ turn + foot).T, color=INK, linewidth=1.2)
     ax.add_patch(Polygon(_HULL @ turn + foot, facecolor=colour, edgecolor=INK, linewidth=0.8, zorder=3))
-    _readout(ax, f"vz = {speed:.1f}")
+    _readout(ax, f"vz = {speed:z.1f}")
 
 
 def reacher(ax: Axes, states: np.ndarray, everything: np.ndarray, colour: str) -> None:

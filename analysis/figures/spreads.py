@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis import wording
 from analysis.contests import LEVEL, Contest
 from analysis.figures import scales
-from analysis.figures.canvas import LIMIT, NAME_LENGTH, Key, Panel, heading, return_label
+from analysis.figures.canvas import BARS, LIMIT, NAME_LENGTH, Key, Panel, heading, return_label
 from analysis.figures.style import FAINT, GREY, INK, TINY, plain
 from analysis.results import CONTROLLER, Results
 
@@ -33,7 +33,7 @@ def means_panel(rows: pd.DataFrame) -> Panel:
     names = [row.name + budget + row.marks for row, budget in zip(rows.itertuples(), budgets, strict=True)]
 
     def draw(ax: Axes, key: Key) -> None:
-        key.say("Points are means; bars and bands are ±2 standard errors.")
+        key.say(BARS)
         means, errors, limit = rows["mean"].to_numpy(), 2 * rows["se"].to_numpy(), rows["best_known"].iloc[0]
         _label_lines(ax, key, list(rows.itertuples()), names)
         _draw_intervals(ax, key, list(rows.itertuples()), means, means - errors, means + errors, limit)
@@ -52,7 +52,7 @@ def differences_panel(contest: Contest, pairs: list[dict[str, Any]]) -> Panel:
     def draw(ax: Axes, key: Key) -> None:
         key.say(
             "Points are mean differences on the n common seeds; bars are 95% bootstrap intervals. Left of zero, the "
-            "rival does worse. A hollow point or thin bar is not significant at 5% after Holm's correction."
+            "rival does worse. A hollow point on a thin bar is not significant at 5% after Holm's correction."
         )
         if not all(pair["paired"] for pair in pairs):
             key.say("A rival without common seeds is compared unpaired.")
@@ -89,7 +89,7 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
         fence = np.maximum(quantiles[:, 0], lower - 3 * (upper - lower))
         low, high = scales.view(medians[kept], fence[kept], best[kept], best.max(), first.best_known)
         tagged = quantiles[:, 0].min() < low
-        ax.set_xlim(low - 0.33 * (high - low) * tagged, high)
+        ax.set_xlim(low - 0.45 * (high - low) * tagged, high)
         _ticks_within(ax, low, high)
         dots = []
         for (line, sample), (worst, left, median, right, _) in zip(samples.items(), quantiles, strict=True):
@@ -102,7 +102,7 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
             if median >= low:
                 ax.plot(median, line, **key.styles[entrants[line].curve].line(), zorder=4)
             if worst < low:
-                _tag(ax, line, f"◂ {np.count_nonzero(sample < low)} to {_rough(worst)}")
+                _tag(ax, line, f"◂ {np.count_nonzero(sample < low)} (worst {_rough(worst)})")
         points = pd.concat(dots, ignore_index=True)
         sns.scatterplot(points, x="x", y="y", c=list(points["colour"]), s=7, alpha=0.45, linewidth=0, ax=ax)
     _draw_limit(ax, key, first.best_known)
@@ -137,7 +137,9 @@ def _draw_limit(ax: Axes, key: Key, limit: float) -> None:
 
 
 def _ticks_within(ax: Axes, low: float, high: float) -> None:
-    ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(round(6 * (high - low) / np.ptp(ax.get_xlim())), steps=[1, 2, 2.5, 5, 10]).tick_values(
+        low, high
+    )
     ax.set_xticks([tick for tick in ticks if low <= tick <= high])
 
 
@@ -164,9 +166,8 @@ def _draw_intervals(
     for line, entry in enumerate(entries):
         style, hollow = key.styles[entry.curve], bool(unsure) and unsure[line]
         if kept[line]:
-            look = style.line() | {"markerfacecolor": "white", "markeredgecolor": style.colour, "markeredgewidth": 0.9}
             ax.plot([lows[line], highs[line]], [line, line], color=style.colour, linewidth=0.7 if hollow else 1.7)
-            ax.plot(means[line], line, **(look if hollow else style.line()))
+            ax.plot(means[line], line, **(style.hollow() if hollow else style.line()))
         elif known[line]:
-            ends = f" ({_rough(lows[line])} to {_rough(highs[line])})" if np.isfinite(lows[line]) else ""
-            _tag(ax, line, f"◂ {_rough(means[line])}{ends}")
+            ends = f" ({wording.interval(lows[line], highs[line])})" if np.isfinite(lows[line]) else ""
+            _tag(ax, line, f"◂ {wording.number(means[line], (highs[line] - lows[line]) / 2)}{ends}")

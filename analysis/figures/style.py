@@ -21,13 +21,16 @@ class Style(NamedTuple):
     marker: str
     dashes: tuple[float, ...] = ()
 
-    def line(self) -> dict[str, Any]:
+    def line(self, **changes: Any) -> dict[str, Any]:
         """Arguments for a matplotlib line."""
         dashes = (0, self.dashes) if self.dashes else "-"
-        return {"color": self.colour, "marker": self.marker, "linestyle": dashes, **self.points()}
+        return {"color": self.colour, "marker": self.marker, "linestyle": dashes, **self._points(), **changes}
 
-    def points(self) -> dict[str, Any]:
-        size = {"*": 9.0, "P": 7.0, "X": 7.0, "s": 5.2, "D": 4.9, "o": 6.0}.get(self.marker, 6.5)
+    def hollow(self, **changes: Any) -> dict[str, Any]:
+        return self.line(markerfacecolor="white", markeredgecolor=self.colour, markeredgewidth=0.9) | changes
+
+    def _points(self) -> dict[str, Any]:
+        size = {"*": 10.5, "P": 7.5, "X": 7.0, "s": 5.6, "D": 5.2, "o": 6.0}.get(self.marker, 6.5)
         edge = {"markeredgecolor": self.colour, "markeredgewidth": 1.3} if self.marker in _STROKES else {}
         return {"markersize": size, "markeredgecolor": "white", "markeredgewidth": 0.5, **edge}
 
@@ -37,10 +40,10 @@ _DASHED, _DOTTED, _MIXED, _LONG = (4.0, 1.5), (1.0, 1.5), (5.0, 1.3, 1.0, 1.3), 
 # Colours for the colour-blind, by Okabe and Ito and by Paul Tol. No two planners share a marker, which serves in grey.
 _BUILT_IN = {
     "gss": Style("#D55E00", "o"),
-    "gss-paper": Style("#E69F00", "D", _MIXED),
+    "gss-paper": Style("#E69F00", "*", _MIXED),
     "dpw": Style("#56B4E9", "s", _DASHED),
     "vpw": Style("#44AA99", "^", _DASHED),
-    "dpw-tuned": Style("#0072B2", "P"),
+    "dpw-tuned": Style("#0072B2", "D"),
     "vpw-tuned": Style("#117733", "v"),
     "mppi": Style("#CC79A7", "X", _MIXED),
     "cem": Style("#332288", "p", _LONG),
@@ -49,7 +52,7 @@ _BUILT_IN = {
     "random": Style("#777777", "+", _DOTTED),
 }
 _SPARE_COLOURS = ("#882255", "#8C6D31", "#AA4499", "#225555", "#CC6677", "#6677CC", "#666633")
-_SPARE_MARKERS = ("*", "<", ">", "d", "1", "2", "H", "8")
+_SPARE_MARKERS = ("P", "<", ">", "d", "1", "2")
 
 
 def styles_of(entries: pd.DataFrame) -> dict[str, Style]:

@@ -44,7 +44,7 @@ def plot_trajectories(
         grid = np.reshape(axes, (n, len(tracks)))
         everything, longest = np.concatenate(list(tracks.values())), max(map(len, tracks.values()))
         for column, (label, states) in enumerate(tracks.items()):
-            look = style_of(_planner(label)).line() | {"linestyle": "-", "markevery": [len(states) - 1]}
+            look = style_of(_planner(label)).line(linestyle="-", markevery=[len(states) - 1])
             grid[0, column].set_title(f"{plain(label, 36)}\n{wording.count(len(states) - 1, 'step')}", loc="left")
             grid[-1, column].set_xlabel("Step")
             for row, ax in enumerate(grid[:, column]):
