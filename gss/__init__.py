@@ -1,6 +1,6 @@
 """Domains and Graph Sparse Sampling in JAX. The names in `__all__` are the public interface."""
 
-from gss import domains
+from gss import domains, theory
 from gss.action_proposals import ActionMixture
 from gss.domain import Domain
 from gss.errors import InputError
@@ -39,4 +39,5 @@ __all__ = [
     "TransitionMixture",
     "domains",
     "stochastic_mesh",
+    "theory",
 ]
