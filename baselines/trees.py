@@ -26,6 +26,10 @@ def _check(setup: Setup[Any]) -> None:
     domain, options = setup.domain, setup.options
     if setup.backend == "julia":
         julia_setup.require()
+        if (options.iterations or 0) > options.max_nodes:
+            raise gss.InputError(
+                f"MCTS.jl keeps a node for each of {options.iterations:,} `iterations`. Raise `max_nodes` to match."
+            )
     if not options.enable_action_pw and not isinstance(domain.actions, gss.Finite):
         raise gss.InputError(
             f"`enable_action_pw = false` needs a finite action set, and {domain.name!r} has a box. Leave it out."

@@ -69,6 +69,9 @@ class Builder:
     def all(self, conditions: Iterable[Value]) -> Value:
         return reduce(lambda x, y: self("and", x, y), conditions, True)
 
+    def any(self, conditions: Iterable[Value]) -> Value:
+        return reduce(lambda x, y: self("or", x, y), conditions, False)
+
     def dot(self, xs: Iterable[Value], ys: Iterable[Value], kind: type = float) -> Value:
         """The sum of products. Constant zeros drop their terms, so a sparse matrix costs only its entries."""
         total = kind(0)

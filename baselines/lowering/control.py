@@ -52,7 +52,7 @@ def _while(b: Builder, *operands: np.ndarray, call: Call, cond_nconsts: int, bod
         return call(params["cond_jaxpr"], [*operands[:cond_nconsts], *unflatten(values, shapes)])[0]
 
     def any_holds(values: list[Value]) -> Value:
-        return b.negate(b.all(map(b.negate, holds(values).flat)))
+        return b.any(holds(values).flat)
 
     def body(values: list[Value]) -> list[Value]:
         before = unflatten(values, shapes)

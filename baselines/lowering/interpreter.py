@@ -111,7 +111,7 @@ class _Interpreter:
         name = equation.primitive.name
         avals: list[Any] = [variable.aval for variable in equation.outvars]
         if not all(map(_is_real, avals)) and name not in control.RULES:
-            return self._unsupported(name, avals)
+            return self._unsupported(name, avals, operands)
         self.single_precision |= any(aval.dtype in (jnp.float32, jnp.float16, jnp.bfloat16) for aval in avals)
         try:
             if name not in _RULES:
@@ -123,7 +123,7 @@ class _Interpreter:
                 return [each(partial(elementwise.wrap, self.builder, dtype=dtype), arrays[0])]
             return arrays
         except NoScalarForm:
-            return self._unsupported(name, avals)
+            return self._unsupported(name, avals, operands)
         except TooLarge:
             raise LoweringError(
                 f"it grows past {MAX_OPERATIONS:,} scalar operations at {_source_line(self._open)}"
@@ -138,12 +138,14 @@ class _Interpreter:
             results = equation.primitive.bind(*values, **equation.params)
         return [constant(x) for x in (results if equation.primitive.multiple_results else [results])]
 
-    def _unsupported(self, name: str, avals: list[Any]) -> list[np.ndarray]:
+    def _unsupported(self, name: str, avals: list[Any], operands: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
         arrays = [
             tabulate(aval.shape, lambda _, aval=aval: Variable(kind_for(aval.dtype)))  # type: ignore[misc]
             for aval in avals
         ]
         of_type = "" if all(map(_is_real, avals)) else f" of type {avals[0].dtype}"
         message = f"the operation `{name}`{of_type} at {_source_line(self._open)} has no scalar form"
-        self.builder.statements.append(Unsupported([v for array in arrays for v in array.flat], message))
+        self.builder.statements.append(
+            Unsupported([v for array in arrays for v in array.flat], flatten(operands), message)
+        )
         return arrays

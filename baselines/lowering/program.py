@@ -37,6 +37,7 @@ class Unsupported:
     """An operation without a scalar form. It is an error only if it survives `prune`."""
 
     targets: list[Variable]
+    arguments: list[Value]
     message: str
 
 
@@ -105,6 +106,8 @@ def prune(block: Block, live: set[Variable]) -> Block:
                 statement = _prune_branch(statement, live)
             elif isinstance(statement, Loop):
                 statement = _prune_loop(statement, live)
+            else:
+                live.update(_variables(statement.arguments))  # so that the earliest cause is named
             kept.append(statement)
     return Block(kept[::-1], block.results)
 

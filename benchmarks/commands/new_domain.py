@@ -1,0 +1,85 @@
+"""`gss-bench new-domain`."""
+
+import keyword
+import shlex
+import unicodedata
+from pathlib import Path
+from string import Template
+from typing import Annotated
+
+import typer
+
+_DOMAIN = Template('''\
+"""A cart on a track, to be brought to rest at the origin. Replace it with your own problem."""
+
+import jax
+import jax.numpy as jnp
+
+import gss
+
+DT = 0.2
+
+
+def $function(noise: float = 0.05) -> gss.Domain:  # a suite can set or sweep these arguments
+    def step(s, a, xi):  # one state, one action, standard normal noise; use jnp.where in place of `if`
+        position, velocity = s
+        return jnp.array([position + DT * velocity, velocity + DT * a[0]]) + noise * xi
+
+    def reward(s, a, s_next):
+        return 1 - (s_next[0] ** 2 + 0.1 * s_next[1] ** 2 + 0.1 * a[0] ** 2) / 4
+
+    return gss.Domain(
+        name="$name",
+        initial=lambda key: jnp.array([2.0, 0.0]) + 0.1 * jax.random.normal(key, (2,)),
+        step=step,
+        noise_dim=2,  # the length of xi; 0 for a deterministic model
+        reward=reward,
+        actions=gss.Box([-1.0], [1.0]),  # or gss.Finite([[-1.0], [0.0], [1.0]])
+        horizon=30,
+        discount=0.99,
+        terminal=lambda s: jnp.abs(s[0]) > 3,  # optional; worth 0, which is bad here as rewards are positive
+        guide=lambda s: -0.2 * s[:1] - 0.5 * s[1:],  # optional; a rough policy for every planner's rollouts
+        planner_defaults={tree: {"exploration_constant": 2.0} for tree in ("dpw", "vpw")},  # `check` advises
+    )
+''')
+
+_SUITE = Template("""\
+name = "$name"
+seeds = 10
+budgets = [0.01]  # seconds per decision
+
+[[domains]]
+name = "$name.py:$function"
+# sweep = { noise = [0.02, 0.1] }
+""")
+_PLANNERS = ("gss", "dpw", "vpw", "mppi", "cem", "guide")
+_TAKEN = ("gss", "jax", "jnp", "DT")  # by the file itself
+
+
+def command(name: Annotated[str, typer.Argument(help="Such as `cart`, or `folder/cart`.")]) -> None:
+    """Write a working domain, NAME.py, and a suite for it, NAME.toml."""
+    from gss import InputError
+
+    folder, stem = Path(name).parent, Path(name).name.removesuffix(".py")
+    function = unicodedata.normalize("NFKC", stem.replace("-", "_"))
+    if not function.isidentifier() or keyword.iskeyword(function) or function in _TAKEN or stem.startswith("-"):
+        raise InputError(
+            f"{name!r} cannot name the domain's function. Use letters, digits, - and _, starting with a letter, "
+            "and no Python keyword or imported name: cart, for example."
+        )
+    planners = "".join(f'\n[[planners]]\nname = "{planner}"\n' for planner in _PLANNERS)
+    domain, suite = folder / f"{stem}.py", folder / f"{stem}.toml"
+    texts = {
+        domain: _DOMAIN.substitute(name=stem, function=function),
+        suite: _SUITE.substitute(name=stem, function=function) + planners,
+    }
+    for path in texts:
+        if path.exists() or path.is_symlink():
+            raise InputError(f"{path} exists already, so nothing was written. Choose another name, or move it away.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, text in texts.items():
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    print(f"Wrote {domain} and {suite}. Edit the domain, then:\n")
+    print(f"    gss-bench check {shlex.quote(f'{domain}:{function}')}")
+    print(f"    gss-bench run {shlex.quote(str(suite))}")

@@ -1,0 +1,133 @@
+"""
+What the Python side calls; not a public interface. A decision crosses the boundary once, through one shared buffer that
+holds the state, the action, the simulator steps and the iterations.
+"""
+module Bridge
+
+using Random
+import MCTS
+import POMDPs
+import POMDPTools
+using ..GSSBench
+
+const STOP_EARLY_BY = 0.02  # of the budget, for the work after the last iteration
+const MAX_RATE = 4e6  # iterations a second that MCTS.jl never reaches; it reserves memory for `n_iterations`
+const COLLECT_AFTER = 0.03  # seconds of planning
+const WARM_UP_BUDGET = 0.05
+
+clock() = 1e-9 * time_ns()
+
+mutable struct Agent{M<:DomainMDP,R<:AbstractRNG,P}
+    mdp::M
+    rng::R
+    plan::P  # (state, start time, seconds from then, whether an episode starts) -> (action, info)
+    budget::Float64  # Inf if there is none
+    buffer::Vector{Float64}
+    starts_episode::Bool
+    uncollected::Float64  # seconds of planning since garbage was last collected
+end
+
+"Load an exported module. Its functions can be called only from a later call into Julia."
+load_domain(source::String) = include_string(Module(), source, "domain.jl")
+
+function Agent(make_plan, domain::Module, address::Integer, budget)
+    mdp, rng = DomainMDP(domain), copy(Random.default_rng())
+    buffer = unsafe_wrap(Array, Ptr{Float64}(UInt(address)), domain.STATE_DIM + domain.ACTION_DIM + 2)
+    return Agent(mdp, rng, make_plan(mdp, rng), Float64(something(budget, Inf)), buffer, true, 0.0)
+end
+
+"MCTS.jl's `DPWSolver`, for a `budget` in seconds or a number of `iterations`."
+function mcts_agent(domain, address; budget, iterations, depth, max_nodes, voo_explore, voo_std, voo_tries, options...)
+    return Agent(domain, address, budget) do mdp, rng
+        voo = voo_explore < 1 ? VOO(mdp, rng; explore=voo_explore, std=voo_std, tries=voo_tries) : nothing
+        n_iterations = iterations === nothing ? ceil(Int, min(budget * MAX_RATE, max_nodes)) : iterations
+        # The solver starts its clock only once it has allocated the tree. This one stands still until the deadline,
+        # which counts from the start of the whole call.
+        deadline = Ref(0.0)
+        timer = () -> max(clock() - deadline[], 0.0)
+        solver = dpw_solver(mdp; rng, voo, n_iterations, timer, max_time=floatmin(), options...)
+        planner = POMDPs.solve(solver, mdp)
+        return function (state, start, seconds, _)
+            solver.depth = min(something(depth, typemax(Int)), steps_left(mdp))
+            deadline[] = start + seconds
+            decision = POMDPTools.action_info(planner, state)
+            MCTS.clear_tree!(planner)
+            return decision
+        end
+    end
+end
+
+"Run a user's file in a module of its own, where GSSBench's names are known. Returns its `build_solver`."
+function load_solver(path::String)
+    home = Module(:SolverFile)
+    Core.eval(home, :(const GSSBench = $GSSBench))
+    Core.eval(home, :(using .GSSBench))
+    Core.eval(home, :(include(file) = Base.include($home, file)))
+    Base.include(home, path)
+    Core.eval(home, :(@isdefined build_solver)) || error("$path must define build_solver(mdp, budget, rng)")
+    return Core.eval(home, :build_solver)
+end
+
+"Any solver. It is built and solved inside a timed decision: in each, or in the first of an episode."
+function solver_agent(domain, address, build_solver; budget, every_decision)
+    return Agent(domain, address, budget) do mdp, rng
+        policy = Ref{Any}(nothing)
+        return function (state, start, seconds, starts_episode)
+            if every_decision || starts_episode
+                built = build_solver(mdp, every_decision ? max(seconds - (clock() - start), 0.0) : seconds, rng)
+                policy[] = built isa POMDPs.Policy ? built : POMDPs.solve(built, mdp)
+            end
+            decision = POMDPTools.action_info(policy[], state)
+            every_decision && (policy[] = nothing)
+            return decision
+        end
+    end
+end
+
+function start_episode(agent::Agent, seed::Integer)
+    Random.seed!(agent.rng, seed)
+    Random.seed!(rand(agent.rng, UInt32))  # for a solver that uses the global generator after all
+    agent.starts_episode = true
+    return nothing
+end
+
+decide(agent::Agent, steps::Integer) = decide(agent, steps, agent.budget)
+
+function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64) where {S,A}
+    start = clock()
+    # No tree is alive now, so a young collection is quick. Left to itself, Julia would collect in mid-search, trace
+    # the whole tree, and overrun a short budget.
+    if agent.uncollected >= COLLECT_AFTER
+        GC.gc(false)
+        agent.uncollected = 0.0
+    end
+    mdp, buffer = agent.mdp, agent.buffer
+    mdp.steps_left, mdp.work = steps, 0
+    n, m = fieldcount(S), fieldcount(A)
+    state = ntuple(i -> buffer[i], Val(fieldcount(S)))
+    action, info = agent.plan(state, start, (1 - STOP_EARLY_BY) * budget, agent.starts_episode)
+    length(action) == m || error("The solver chose the action $action, but an action has $m numbers")
+    buffer[n+1:n+m] .= action
+    buffer[n+m+1] = mdp.work
+    buffer[n+m+2] = iterations(info)
+    agent.starts_episode = false
+    agent.uncollected += clock() - start
+    return nothing
+end
+
+"Decide twice in an initial state, so that all is compiled before anything is timed."
+function warm_up(agent::Agent)
+    mdp, horizon = agent.mdp, steps_left(agent.mdp)
+    for state in Iterators.take(Iterators.cycle(filter(s -> !POMDPs.isterminal(mdp, s), mdp.initial_states)), 2)
+        agent.buffer[1:length(state)] .= state
+        start_episode(agent, 0)
+        decide(agent, horizon, min(agent.budget, WARM_UP_BUDGET))
+    end
+    foreach(GC.gc, (true, false, false))  # what compiling left behind; the collections after a full one are slow too
+    return nothing
+end
+
+iterations(info::Union{AbstractDict,NamedTuple}) = get(info, :tree_queries, NaN)
+iterations(info) = NaN
+
+end

@@ -1,0 +1,2 @@
+include("sampling.jl")
+include("solvers.jl")

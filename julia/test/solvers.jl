@@ -1,0 +1,63 @@
+module SolverTests
+
+using GSSBench, MCTS, POMDPs, POMDPTools, Random, Test
+
+"A point on a line that is paid for being near 1, laid out as `gss-bench export-julia` writes it."
+module Line
+const STATE_DIM, ACTION_DIM, NOISE_DIM, DISCOUNT, HORIZON, HAS_GUIDE = 1, 1, 1, 0.9, 5, true
+const ACTION_LOW, ACTION_HIGH, FINITE_ACTIONS = (-2.0,), (2.0,), nothing
+const INITIAL_STATES = [(0.0,), (0.5,)]
+step(s, a, xi) = (s[1] + a[1] + 0.01 * xi[1],)
+reward(s, a, sp) = 1 - (sp[1] - 1)^2
+terminal(s) = abs(s[1]) > 3
+guide(s) = (0.25 - s[1] / 2,)
+end
+
+@testset "Solvers" begin
+    mdp = DomainMDP(Line)
+
+    @testset "the POMDPs.jl interface" begin
+        @test statetype(mdp) == actiontype(mdp) == Tuple{Float64}
+        @test (discount(mdp), steps_left(mdp)) == (0.9, 5)
+        @test isterminal(mdp, (4.0,)) && !isterminal(mdp, (0.0,))
+        @test Set(rand(MersenneTwister(i), initialstate(mdp)) for i in 1:30) == Set(Line.INITIAL_STATES)
+        sp, r = @inferred (m -> @gen(:sp, :r)(m, (0.0,), (0.5,), MersenneTwister(1)))(mdp)
+        @test sp == (0.5 + 0.01 * randn(MersenneTwister(1)),)
+        @test sp == rand(MersenneTwister(1), transition(mdp, (0.0,), (0.5,)))
+        @test r == reward(mdp, (0.0,), (0.5,), sp) == 1 - (sp[1] - 1)^2
+        @test convert_s(Vector{Float32}, (0.5,), mdp) == Float32[0.5]
+        @test convert_a(actiontype(mdp), Float32[0.5], mdp) === (0.5,)
+    end
+
+    @testset "a rollout allocates nothing" begin
+        rng = MersenneTwister(0)
+        simulator, guide = RolloutSimulator(rng=rng, max_steps=100), GuidePolicy(mdp, rng)
+        bytes(simulator, mdp, guide) = @allocated simulate(simulator, mdp, guide, (0.0,))
+        bytes(simulator, mdp, guide)
+        @test bytes(simulator, mdp, guide) == 0
+    end
+
+    @testset "the guide is first at every node" begin
+        planner = solve(dpw_solver(mdp; rng=MersenneTwister(0), n_iterations=300), mdp)
+        action(planner, (0.0,))
+        tree = planner.tree
+        expanded = findall(!isempty, tree.children)
+        @test length(expanded) > 10
+        @test all(tree.a_labels[first(tree.children[i])] == Line.guide(tree.s_labels[i]) for i in expanded)
+    end
+
+    @testset "VOO gathers actions around the best" begin
+        function share_near_best(explore)
+            rng = MersenneTwister(0)
+            voo = VOO(mdp, rng; explore=explore, std=0.1)
+            planner = solve(dpw_solver(mdp; rng=rng, voo=voo, depth=1, n_iterations=2000), mdp)
+            @test action(planner, (0.0,))[1] ≈ 1 atol = 0.1
+            return count(a -> abs(a[1] - 1) < 0.2, planner.tree.a_labels) / length(planner.tree.a_labels)
+        end
+        @test share_near_best(1.0) < 0.2
+        @test share_near_best(0.2) > 0.6
+        @test VOO(mdp, MersenneTwister(0)).std == (0.5,)
+    end
+end
+
+end
