@@ -29,7 +29,9 @@ def resolve(reference: str, folder: Path | None = None) -> Callable[..., Any]:
                 f"{source}.py:{name}."
             ) from error
     function = getattr(module, name, None)
-    if not callable(function):
+    if function is not None and not callable(function):
+        raise InputError(f"'{name}' in '{source}' is a {type(function).__name__}. Name a function that returns it.")
+    if function is None:
         own = [k for k, v in vars(module).items() if inspect.isfunction(v) and v.__module__ == module.__name__]
         raise InputError(f"'{source}' has no function '{name}'. {suggest(name, own)}")
     return function

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Jaxpr, Literal
 
 from gss._references import describe
 from gss.errors import InputError, whole_number
@@ -63,7 +64,7 @@ def _check_constants(domain: "Domain") -> None:
         _refuse("metric", f"must be 'undiscounted' or 'discounted', not {domain.metric!r}")
     if domain.best_known is not None and not is_number(domain.best_known):
         _refuse("best_known", f"must be a finite number or None, not {domain.best_known!r}")
-    if not isinstance(domain.controllers, Mapping):
+    if not isinstance(domain.controllers, Mapping) or not all(isinstance(name, str) for name in domain.controllers):
         _refuse("controllers", "must be a dict from names to functions")
     defaults = domain.planner_defaults
     if not isinstance(defaults, Mapping) or not all(isinstance(options, Mapping) for options in defaults.values()):
@@ -94,6 +95,8 @@ def _check_functions(domain: "Domain") -> int:
         result = _trace(field, signature, function, *arguments)
         if result.shape != shape:
             _refuse(field, f"returns shape {result.shape}: make it return {f'shape {shape}' if shape else 'a scalar'}")
+        if jnp.issubdtype(result.dtype, jnp.complexfloating):
+            _refuse(field, f"returns {result.dtype}: make it return real numbers")
         if field == "terminal" and result.dtype != bool:
             _refuse(field, f"returns {result.dtype}: make it return a comparison, such as s[0] > 1")
     return start.shape[0]
@@ -103,7 +106,7 @@ def _trace(field: str, signature: str, function: Callable[..., Any] | None, *arg
     if not callable(function):
         _refuse(field, f"must be a function of ({signature}), not {function!r}")
     try:
-        return jax.eval_shape(lambda *values: jnp.asarray(function(*values)), *arguments)
+        program, result = jax.make_jaxpr(lambda *values: jnp.asarray(function(*values)), return_shape=True)(*arguments)
     except Exception as error:
         cause = describe(error, function)
         if isinstance(error, _UNTRACEABLE):
@@ -113,3 +116,21 @@ def _trace(field: str, signature: str, function: Callable[..., Any] | None, *arg
             problem = "fails"
             fix = f"It must return one array when called as ({signature}) with shapes {[x.shape for x in arguments]}."
         raise InputError(f"`{field}` {problem} ({cause}). {fix}") from error
+    _check_indices(field, signature, program.jaxpr)
+    return result
+
+
+def _check_indices(field: str, signature: str, program: Jaxpr) -> None:
+    """JAX reads the last entry for an index past the end, so `xi[2]` with too small a `noise_dim` would go unseen."""
+    names = dict(zip(program.invars, signature.split(", "), strict=True))
+    made_by = {variable: equation for equation in program.eqns for variable in equation.outvars}
+    for equation in program.eqns:
+        if equation.primitive.name != "dynamic_slice" or any(isinstance(atom, Literal) for atom in equation.invars):
+            continue
+        array, *indices = equation.invars
+        wrapping = made_by.get(indices[0]) if array in names else None  # where(i < 0, i + size, i)
+        if wrapping and wrapping.primitive.name == "select_n" and isinstance(wrapping.invars[1], Literal):
+            name, index, size = names[array], int(wrapping.invars[1].val), array.aval.shape[0]  # type: ignore[attr-defined]
+            if not -size <= index < size:
+                source = {"a": "`actions`", "xi": "`noise_dim`"}.get(name, "`initial`")
+                _refuse(field, f"reads {name}[{index}], but {source} gives {name} length {size}: mend one of them")

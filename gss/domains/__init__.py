@@ -28,13 +28,18 @@ def load(name: str, /, **params: Any) -> Domain:
 
     `params` are the keyword arguments of the domain's function.
     """
+    if not isinstance(name, str):
+        raise InputError(f"A domain is named by a string, such as 'lunar-lander' or 'file.py:function', not {name!r}.")
     reference = name
     if ":" not in name and not name.endswith(".py"):
         reference = _BUILT_IN.get(name.strip().lower().replace("_", "-").replace(" ", "-"), "")
         if not reference:
             raise InputError(f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name your own as file.py:function.")
     function = resolve(reference)
-    accepted = inspect.signature(function).parameters
+    try:
+        accepted = inspect.signature(function).parameters
+    except ValueError as error:
+        raise InputError(f"'{name}' is not a Python function. Name one that returns a gss.Domain.") from error
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         for key in params:
             if key not in accepted:

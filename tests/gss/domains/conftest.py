@@ -11,7 +11,7 @@ def returns():
     def simulate(domain, policy, episodes):
         discount = domain.discount if domain.metric == "discounted" else 1.0
 
-        def episode(key):
+        def episode(key, noises):
             def step(carry, inputs):
                 (state, weight), (steps_left, noise) = carry, inputs
                 action = domain.actions.clip(policy(state, steps_left))
@@ -19,10 +19,11 @@ def returns():
                 reward = jnp.where(weight > 0, weight * domain.reward(state, action, successor), 0.0)
                 return (successor, jnp.where(domain.is_terminal(successor), 0.0, weight * discount)), reward
 
-            start, wind = jax.random.split(key)
-            inputs = jnp.arange(domain.horizon, 0, -1), jax.random.normal(wind, (domain.horizon, domain.noise_dim))
-            return jax.lax.scan(step, (domain.initial(start), 1.0), inputs)[1].sum()
+            return jax.lax.scan(step, (domain.initial(key), 1.0), (np.arange(domain.horizon, 0, -1), noises))[1].sum()
 
-        return np.asarray(jax.jit(jax.vmap(episode))(jax.random.split(jax.random.key(10_000), episodes)), np.float64)
+        rng = np.random.default_rng(10_000)
+        keys = jax.random.wrap_key_data(rng.integers(2**32, size=(episodes, 2), dtype=np.uint32))
+        noises = rng.standard_normal((episodes, domain.horizon, domain.noise_dim), np.float32)
+        return np.asarray(jax.jit(jax.vmap(episode))(keys, noises), np.float64)
 
     return simulate
