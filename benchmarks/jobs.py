@@ -47,6 +47,7 @@ class Job:
     episode_seconds: float  # a first estimate
     folder: Path  # where relative paths start
     files: tuple[Path, ...]  # the user's files that a cluster worker needs
+    keep_trajectory: bool = False
 
     @cached_property
     def problem(self) -> str:
@@ -74,6 +75,7 @@ class Outcome:
 
     row: dict[str, Any] = field(default_factory=dict)  # the episode's columns of the store
     setup: dict[str, Any] | None = None  # provenance, if the agent was built for this episode
+    trajectory: list[Any] | None = None  # each (state, action, reward, successor), if the job asks
     in_setup: bool = False  # it failed before the episode began
     killed: bool = False  # the worker was ended from outside, so the planner may be blameless
     refusal: str | None = None  # why the worker cannot play this job as it was planned; there is no row

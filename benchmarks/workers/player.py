@@ -50,13 +50,13 @@ class Player:
             except (Exception, SystemExit) as error:
                 return Outcome(row=failure("error", f"Set-up failed: {episodes.describe(error)}"), in_setup=True)
         built = self._built
+        trajectory: list[Any] | None = [] if job.keep_trajectory else None
+        beat = self._beats(Beat(job.timeout, "a decision"))
         with problems.precision(job.domain_reference, job.kind):
-            row = episodes.play(
-                built.environment, built.agent, seed, job.budget, self._beats(Beat(job.timeout, "a decision"))
-            )
+            row = episodes.play(built.environment, built.agent, seed, job.budget, beat, trajectory=trajectory)
         if built.columns["device"] != "cpu":
             row["disturbed"] = False  # the host rests while the device works
-        return Outcome(row=row | built.columns, setup=setup)
+        return Outcome(row=row | built.columns, setup=setup, trajectory=trajectory)
 
     def _beats(self, sign: Beat) -> Callable[[], None]:
         """Sends a sign of life now, and returns a function that sends more. They are rare, as they wake the driver."""
