@@ -81,7 +81,7 @@ def scores(results: Results) -> list[Scores]:
         marks = "".join(mark for mark in MARKS if mark in "".join(rows["marks"]))
         notes = [MARKS[mark] for mark in marks] + (["one seed: no interval"] if rows["episodes"].min() < 2 else [])
         facts = {
-            **rows.iloc[0][[*_WHO, "name", "curve"]],
+            **rows.sort_values("size").iloc[-1][[*_WHO, "name", "curve", "role", "size"]],  # where it is slowest
             **{"settings": len(rows), "episodes": rows["episodes"].sum(), "failures": rows["failures"].sum()},
             **{"fewest": rows["episodes"].min(), "most": rows["episodes"].max(), "marks": marks},
             "missed_budget": rows["missed_budget"].any(),

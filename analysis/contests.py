@@ -5,7 +5,7 @@ fits. A last contest, with no limit on time, is held where some planner fits no 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,22 +37,33 @@ class Contest(NamedTuple):
     eligible: list[Any]  # those that can win
 
     def title(self, entrant: Any) -> str:
-        """An entrant's name and marks, with its own budget where that is not the contest's."""
-        other = entrant.role == BUDGETED and entrant.budget != self.budget
-        return entrant.name + (f" at {wording.seconds(entrant.budget)}" if other else "") + entrant.marks
+        return title_at(self.budget, entrant)
 
 
-def contests(rows: pd.DataFrame) -> Iterator[Contest]:
+def title_at(budget: float, entry: Any) -> str:
+    """An entry's name and marks, with its own budget where that is not `budget`."""
+    other = entry.role == BUDGETED and entry.budget != budget
+    return entry.name + (f" at {wording.seconds(entry.budget)}" if other else "") + entry.marks
+
+
+def contests(rows: pd.DataFrame) -> list[Contest]:
     """The contests among one setting's entries, by rising budget."""
-    entries = list(rows.sort_values("size").itertuples())
-    largest = {entry.curve: entry for entry in entries}
+    return [_contest(budget, entrants) for budget, entrants in line_ups(rows.itertuples()).items()]
+
+
+def line_ups(entries: Iterable[Any]) -> dict[float, list[Any]]:
+    """For each budget, and NaN for no limit, each curve's largest entry that fits."""
+    by_size = sorted(entries, key=lambda entry: np.nan_to_num(entry.size))
+    found = {}
     entered: dict[str, Any] = {}
-    for budget in sorted(rows["budget"].dropna().unique()):
+    for budget in sorted({entry.budget for entry in by_size if entry.role == BUDGETED}):
         limits = {BUDGETED: budget, FIXED: TOLERANCE * budget, CONTROLLER: np.inf}
-        entered = {entry.curve: entry for entry in entries if entry.size <= limits.get(entry.role, -np.inf)}
-        yield _contest(budget, list(entered.values()))
-    if any(entered.get(curve) is not entry and entry.n for curve, entry in largest.items()) or not entered:
-        yield _contest(np.nan, list(largest.values()))
+        entered = {entry.curve: entry for entry in by_size if entry.size <= limits.get(entry.role, -np.inf)}
+        found[budget] = list(entered.values())
+    largest = {entry.curve: entry for entry in by_size}
+    if any(entered.get(curve) is not entry and (entry.n or not entered) for curve, entry in largest.items()):
+        found[np.nan] = list(largest.values())
+    return found
 
 
 def _contest(budget: float, entrants: list[Any]) -> Contest:

@@ -26,7 +26,7 @@ _GREEK = dict(
     )
 )
 _ACCENTS = set("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327")
-_FIGURE = re.compile(r"[<>−\-]?[\d–].{0,30}")
+_FIGURE = re.compile(r"(?:[\d.,e+−<>±%– -]|to|[mµ]?s|unpaired)+")
 _ROWS_ON_A_PAGE = 36
 
 
@@ -44,7 +44,7 @@ def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
 
 def holds_figures(cells: list[str]) -> bool:
     """Whether a column is one of numbers, to be aligned to the right."""
-    return any(cells) and all(_FIGURE.fullmatch(cell) for cell in cells if cell)
+    return any(cells) and all(_FIGURE.fullmatch(cell) and not cell[0].isalpha() for cell in cells if cell)
 
 
 def to_markdown(table: pd.DataFrame, note: str = "") -> str:
@@ -74,10 +74,14 @@ def to_latex(table: pd.DataFrame, note: str = "", *, group: str | None = None) -
     lines = [r"% Needs \usepackage{booktabs}."]
     for start in range(0, max(len(body), 1), _ROWS_ON_A_PAGE):  # a tabular cannot break across pages
         lines += [r"\par\medskip"] * (start > 0)
-        lines += [rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in figures)}}}", r"\toprule", header]
+        lines += [
+            rf"\noindent\begin{{tabular}}{{{''.join('r' if right else 'l' for right in figures)}}}",
+            r"\toprule",
+            header,
+        ]
         lines += [r"\midrule", *body[start : start + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}"]
     if note:
-        lines.append(rf"\par\smallskip{{\footnotesize {_latex(wording.one_line(note))}\par}}")
+        lines.append(rf"\par\smallskip\noindent{{\footnotesize {_latex(wording.one_line(note))}\par}}")
     return "\n".join(lines) + "\n"
 
 

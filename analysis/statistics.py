@@ -53,7 +53,7 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95, seed: int = 
         rng = np.random.default_rng(seed)
         found = stats.bootstrap((standard,), np.mean, n_resamples=_RESAMPLES, confidence_level=confidence, rng=rng)
         low, high = found.confidence_interval
-    else:  # the ABC interval of DiCiccio and Efron (1992): BCa in closed form
+    else:  # the approximate bootstrap confidence (ABC) interval: BCa in closed form
         acceleration = (standard**3).sum() / (6 * (n - 1) ** 1.5)
         z = acceleration + special.ndtri((1 + confidence) / 2) * np.array([-1, 1])
         low, high = z / (1 - np.minimum(acceleration * z, 0.5)) ** 2 * np.sqrt(n - 1) / n

@@ -30,6 +30,11 @@ def number(value: float, error: float = math.nan) -> str:
     return text.replace("-", "−")
 
 
+def rough(value: float) -> str:
+    """`value` to three figures."""
+    return number(float(f"{value:.3g}"))
+
+
 def estimate(mean: float, se: float) -> str:
     """A mean ± two standard errors."""
     if math.isnan(se):

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from analysis import wording
+from analysis.contests import title_at
 from analysis.figures import scales, spreads
 from analysis.figures.canvas import BARS, LIMIT, NAME_LENGTH, Key, Panel, heading, mark, note_inside, return_label
-from analysis.figures.style import plain
+from analysis.figures.style import FAINT, plain
 from analysis.identity import setting_name
 from analysis.results import BUDGETED, CONTROLLER, FIXED
 
@@ -92,7 +93,7 @@ def _draw_sweep(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: K
     path = rows["name"] + rows["budget"].map(repr).astype(str)
     size = rows["size"].fillna(0).groupby(path).transform("mean").groupby(rows["curve"])
     rank, top = size.rank(method="dense"), size.transform("nunique")
-    strength = (0.14 + 0.3 * rank / top).where(rank < top, 1.0)
+    strength = (0.2 + 0.4 * rank / top).where(rank < top, 1.0)
     rows = rows.assign(x=rows["params"].map(places).astype(float), strength=strength, path=path)
     if (strength < 1).any():
         key.say("In a sweep, each planner's largest budget or size is in full colour, and lower ones are faded.")
@@ -121,13 +122,15 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     failed = rows[rows["n"] == 0]
     rows = rows[rows["n"] > 0].assign(error=2 * rows["se"])
     means, errors, limit = rows["mean"].to_numpy(), rows["error"].to_numpy(), rows["best_known"].max()
-    kept = scales.on_scale(means, errors, (rows["role"] == CONTROLLER).to_numpy(), limit)
+    kept = scales.on_scale(list(rows.itertuples()), means, errors, limit)
     low, high = scales.view(means[kept], (means - errors)[kept], (means + errors)[kept], limit)
 
     # What cannot be drawn is listed in a strip at the foot of the panel.
     remarks = [_off_scale(rows[~kept])] * (not kept.all())
     if len(failed):
-        remarks.append("Every episode failed: " + ", ".join(dict.fromkeys(map(_name_at, failed.itertuples()))))
+        remarks.append(
+            "Every episode failed: " + ", ".join(dict.fromkeys(title_at(np.nan, row) for row in failed.itertuples()))
+        )
     strip = note_inside(ax, remarks)
     ax.set_ylim(low - (high - low) * strip / (1 - strip), high)
     ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
@@ -142,7 +145,7 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
         if row.error > 0:
             ax.axhspan(row.mean - row.error, row.mean + row.error, color=style.colour, alpha=0.08, linewidth=0)
         mark(ax, key, row, (spot, y), across)
-    ax.grid(axis="y")
+    ax.grid(axis="y", color=FAINT)
     ax.set_axisbelow(True)
 
 
@@ -171,14 +174,10 @@ def _draw_lines(rows: pd.DataFrame, ax: Axes, key: Key, floor: float, kept: np.n
         mark(ax, key, row, (row.x, row.y))
 
 
-def _name_at(row: Any) -> str:
-    return row.name + (f" at {wording.seconds(row.budget)}" if row.role == BUDGETED else "")
-
-
 def _off_scale(rows: pd.DataFrame) -> str:
     listed = []
     for curve, group in rows.sort_values("mean", ascending=False).groupby("curve", sort=False):
-        ends = dict.fromkeys(wording.number(float(f"{mean:.3g}")) for mean in group["mean"].iloc[[-1, 0]])
+        ends = dict.fromkeys(wording.rough(mean) for mean in group["mean"].iloc[[-1, 0]])
         marks = "".join(dict.fromkeys("".join(group["marks"])))
         listed.append(f"{curve[:NAME_LENGTH]}{marks} {' to '.join(ends)}".replace(" ", "\u00a0"))
     return "Below the scale: " + "; ".join(listed)

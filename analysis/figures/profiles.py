@@ -1,48 +1,46 @@
 """Performance profiles across domains."""
 
 from functools import partial
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from analysis import wording
 from analysis.aggregates import NORMALISATION, Scores
+from analysis.contests import line_ups, title_at
 from analysis.figures.canvas import Key, Panel, heading, note_inside
+from analysis.figures.style import FAINT
+from analysis.results import CONTROLLER
 
 
 def profile_panels(scored: list[Scores]) -> dict[float, Panel]:
-    """A panel for each budget. Planners without a budget are in all of them."""
-    whole = [one for one in scored if len(one.values)]
-    # Of a planner's fixed sizes, the largest stands for its curve.
-    free = list({one.facts["curve"]: one for one in whole if np.isnan(one.facts["budget"])}.values())
-    budgets = sorted({one.facts["budget"] for one in whole if one.facts["budget"] > 0}) or [np.nan] * bool(free)
-    return {
-        budget: Panel(partial(_draw, [one for one in whole if one.facts["budget"] == budget] + free, budget))
-        for budget in budgets
-    }
+    """A panel for each budget, with the planners that would enter a contest there."""
+    entries = [SimpleNamespace(**one.facts, n=len(one.values), scores=one) for one in scored if len(one.values)]
+    return {budget: Panel(partial(_draw, entrants, budget)) for budget, entrants in line_ups(entries).items()}
 
 
-def _draw(scored: list[Scores], budget: float, ax: Axes, key: Key) -> None:
+def _draw(entrants: list[Any], budget: float, ax: Axes, key: Key) -> None:
+    scored: list[Scores] = [entrant.scores for entrant in entrants]
     key.say(f"Higher is better. Bands are ±2 standard errors, over n seeds on each setting. {NORMALISATION}")
     # The range follows the better half of the planners, so that a very bad one does not squeeze them into a corner.
     starts = sorted(np.quantile(one.values, 0.05) for one in scored)
-    end = max(np.quantile(one.values, 0.95) for one in scored)
+    end = max(1.0, *(np.quantile(one.values, 0.95) for one in scored))
     start = min(starts[(len(starts) - 1) // 2], 0.99)
-    end = max(end, 1.0)
     thresholds = np.linspace(start - 0.08 * (end - start), end + 0.03 * (end - start), 160)
     for place, one in enumerate(scored):
-        style = key.use(one.facts["curve"], np.isnan(one.facts["budget"]))
+        style = key.use(one.facts["curve"], one.facts["role"] == CONTROLLER)
         share, error = one.above(thresholds), 2 * one.standard_error(thresholds)
         ax.plot(thresholds, share, **style.line(), markevery=(4 + 48 * place // len(scored), 48), linewidth=1.2)
         ax.fill_between(thresholds, share - error, share + error, color=style.colour, alpha=0.13, linewidth=0)
         key.marks.update(one.facts["marks"])
-    remarked = [one.facts for one in scored if one.facts["marks"] or one.facts["name"] != one.facts["curve"]]
-    listed = [", ".join(facts["name"] + facts["marks"] for facts in remarked)] if remarked else []
-    strip = note_inside(ax, listed)
+    titles = {title_at(budget, entrant): entrant.curve for entrant in entrants}
+    strip = note_inside(ax, [", ".join(title for title, curve in titles.items() if title != curve)])
     ax.set_yticks([0, 0.25, 0.5, 0.75, 1], ["0%", "25%", "50%", "75%", "100%"])
     ax.set(xlim=thresholds[[0, -1]], ylim=(-0.03 - 1.06 * strip / (1 - strip), 1.03))
     ax.set(xlabel="Normalised score", ylabel="Episodes that score more")
-    ax.grid(axis="y")
+    ax.grid(axis="y", color=FAINT)
     seeds = [one.facts[name] for one in scored for name in ("fewest", "most")]
-    title = f"Budget {wording.seconds(budget)}" if budget > 0 else "All planners"
+    title = f"Budget {wording.seconds(budget)}" if budget > 0 else "No limit on time"
     heading(ax, title, seeds, f"; {wording.count(len(scored[0].shares), 'setting')}")

@@ -1,5 +1,6 @@
 """Axes that stay readable: a range that one very bad planner cannot flatten, and times in words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,24 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from analysis import wording
+from analysis.results import CONTROLLER
 
-_GAP = 1.2  # a mean is off the scale if its gap to the rest is this many times their range
+# A mean goes below the scale if its gap to the rest is this many times their range.
+_CONTROLLER_GAP, _PLANNER_GAP = 1.2, 3.0
 
 
-def on_scale(means: np.ndarray, errors: np.ndarray, expendable: np.ndarray, limit: float = np.nan) -> np.ndarray:
-    """Which means set the range. Any that are `expendable`, and a third of the rest, may lie far below it."""
+def on_scale(entries: Sequence[Any], means: np.ndarray, errors: np.ndarray, limit: float = np.nan) -> np.ndarray:
+    """Which means set the range. Any controller may lie far below it, and so may up to a third of the planners."""
     order = np.argsort(-means)
-    top = np.fmax(means[order[0]], limit) if len(means) else 0.0
-    spare = len(means) // 2 if expendable.all() else np.count_nonzero(~expendable) // 3
+    ranked = [entries[index] for index in order]
+    planners = {entry.curve for entry in entries if entry.role != CONTROLLER}
     for kept in range(2, len(means)):
-        lowest, below = means[order[kept - 1]], order[kept:]
-        span = top - lowest + 2 * np.median(np.nan_to_num(errors[order[:kept]]))
-        lost = len(below) if expendable.all() else np.count_nonzero(~expendable[below])
-        if span > 0 and lowest - means[below[0]] > _GAP * span and lost <= spare:
+        lowest = means[order[kept - 1]]
+        span = np.fmax(means[order[0]], limit) - lowest + 2 * np.median(np.nan_to_num(errors[order[:kept]]))
+        lost = planners & {entry.curve for entry in ranked[kept:]}
+        may_lose = min(max(1, len(planners) // 3), len(planners) - 1, len({e.curve for e in ranked[:kept]}) - 1)
+        gap = _PLANNER_GAP if lost else _CONTROLLER_GAP
+        if span > 0 and lowest - means[order[kept]] > gap * span and len(lost) <= max(0, may_lose):
             return means >= lowest
     return np.ones(len(means), bool)
 
@@ -30,7 +35,7 @@ def view(means: np.ndarray, lows: np.ndarray, highs: np.ndarray, *include: float
     """A range around `means` and `include`, which cuts only the error bars that are far longer than the rest."""
     points = np.array([value for value in (*means, *include) if np.isfinite(value)] or [0.0])
     lows, highs = np.fmin(lows, means), np.fmax(highs, means)
-    reach = 0.6 * np.ptp(points) + 1.5 * (np.median(highs - lows) if len(means) else 0)
+    reach = 0.35 * np.ptp(points) + 1.5 * (np.median(highs - lows) if len(means) else 0)
     low = max(lows.min(initial=points.min()), points.min() - reach)
     high = min(highs.max(initial=points.max()), points.max() + reach)
     margin = 0.07 * (high - low) or 0.05 * abs(high) or 1.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from analysis import wording
-from analysis.contests import LEVEL, Contest
+from analysis.contests import LEVEL, Contest, title_at
 from analysis.figures import scales
 from analysis.figures.canvas import BARS, LIMIT, NAME_LENGTH, Key, Panel, heading, return_label
 from analysis.figures.style import FAINT, GREY, INK, TINY, plain
-from analysis.results import CONTROLLER, Results
+from analysis.results import Results
 
 _MOST_DOTS = 200
 _TAG: dict[str, Any] = {
@@ -29,8 +30,7 @@ _TAG: dict[str, Any] = {
 def means_panel(rows: pd.DataFrame) -> Panel:
     """One setting's mean returns."""
     rows = rows.sort_values("mean", ascending=False)
-    budgets = [f" at {wording.seconds(budget)}" if budget > 0 else "" for budget in rows["budget"]]
-    names = [row.name + budget + row.marks for row, budget in zip(rows.itertuples(), budgets, strict=True)]
+    names = [title_at(np.nan, row) for row in rows.itertuples()]
 
     def draw(ax: Axes, key: Key) -> None:
         key.say(BARS)
@@ -84,8 +84,7 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
     if samples:
         quantiles = np.array([np.quantile(sample, [0, 0.25, 0.5, 0.75, 1]) for sample in samples.values()])
         _, lower, medians, upper, best = quantiles.T
-        expendable = np.array([entrants[line].role == CONTROLLER for line in samples])
-        kept = scales.on_scale(medians, upper - lower, expendable, first.best_known)
+        kept = scales.on_scale([entrants[line] for line in samples], medians, upper - lower, first.best_known)
         fence = np.maximum(quantiles[:, 0], lower - 3 * (upper - lower))
         low, high = scales.view(medians[kept], fence[kept], best[kept], best.max(), first.best_known)
         tagged = quantiles[:, 0].min() < low
@@ -102,7 +101,7 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
             if median >= low:
                 ax.plot(median, line, **key.styles[entrants[line].curve].line(), zorder=4)
             if worst < low:
-                _tag(ax, line, f"◂ {np.count_nonzero(sample < low)} (worst {_rough(worst)})")
+                _tag(ax, line, f"◂ {np.count_nonzero(sample < low)} (worst {wording.rough(worst)})")
         points = pd.concat(dots, ignore_index=True)
         sns.scatterplot(points, x="x", y="y", c=list(points["colour"]), s=7, alpha=0.45, linewidth=0, ax=ax)
     _draw_limit(ax, key, first.best_known)
@@ -112,10 +111,6 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
 
 def _within(contest: Contest) -> str:
     return f"; budget {wording.seconds(contest.budget)}" if contest.budget > 0 else ""
-
-
-def _rough(value: float) -> str:
-    return wording.number(float(f"{value:.3g}"))
 
 
 def _label_lines(ax: Axes, key: Key, entries: list[Any], names: list[str]) -> None:
@@ -159,8 +154,7 @@ def _draw_intervals(
 ) -> None:
     known = np.isfinite(means)
     kept = known.copy()
-    expendable = np.array([entry.role == CONTROLLER for entry in entries])
-    kept[known] = scales.on_scale(means[known], (highs - lows)[known] / 2, expendable[known], include)
+    kept[known] = scales.on_scale(list(compress(entries, known)), means[known], (highs - lows)[known] / 2, include)
     ax.set_xlim(low_high := scales.view(means[kept], lows[kept], highs[kept], include))
     _ticks_within(ax, *low_high)
     for line, entry in enumerate(entries):

@@ -52,7 +52,7 @@ _BUILT_IN = {
     "random": Style("#777777", "+", _DOTTED),
 }
 _SPARE_COLOURS = ("#882255", "#8C6D31", "#AA4499", "#225555", "#CC6677", "#6677CC", "#666633")
-_SPARE_MARKERS = ("P", "<", ">", "d", "1", "2")
+_SPARE_MARKERS = ("P", "<", ">", "d")
 
 
 def styles_of(entries: pd.DataFrame) -> dict[str, Style]:
@@ -61,19 +61,18 @@ def styles_of(entries: pd.DataFrame) -> dict[str, Style]:
     curves = entries.drop_duplicates("curve").assign(
         unknown=lambda rows: ~rows["family"].str.lower().isin(_BUILT_IN), julia=lambda rows: rows["backend"] == "julia"
     )
-    for row in curves.sort_values(["unknown", "julia", "curve"]).itertuples():
+    curves["twin"] = curves.sort_values(["julia", "curve"]).duplicated("family")  # such as its second backend
+    for row in curves.sort_values(["twin", "unknown", "curve"]).itertuples():
         used = styles.values()
         wanted = style_of(row.family)
-        markers = [*_turned(_SPARE_MARKERS, row.family), *(style.marker for style in _BUILT_IN.values())]
-        if row.julia and not row.unknown:
-            wanted = Style(wanted.colour, markers[0], _DOTTED)
+        markers = [*_turned(_SPARE_MARKERS, row.family), "1", "2", *(style.marker for style in _BUILT_IN.values())]
         colours = [wanted.colour, *(_turned(_SPARE_COLOURS, row.family) if row.unknown else ())]
         colour = min(colours, key=[style.colour for style in used].count)
         marker = min(
             [wanted.marker, *markers],
             key=lambda marker: sum(1 + 99 * (style.colour == colour) for style in used if style.marker == marker),
         )
-        styles[row.curve] = Style(colour, marker, wanted.dashes if marker == wanted.marker else _LONG)
+        styles[row.curve] = Style(colour, marker, wanted.dashes if marker == wanted.marker else _DOTTED)
     return styles
 
 

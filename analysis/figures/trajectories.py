@@ -18,7 +18,7 @@ from PIL import Image
 from analysis import wording
 from analysis.errors import InputError
 from analysis.figures.scenes import SCENES
-from analysis.figures.style import plain, style_of, theme
+from analysis.figures.style import FAINT, plain, style_of, theme
 from analysis.files import write_atomically
 
 _MOST_FRAMES = 200
@@ -54,7 +54,7 @@ def plot_trajectories(
                 ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
                 ax.yaxis.set_major_locator(MaxNLocator(3))
                 ax.tick_params(labelbottom=row == n - 1, labelleft=column == 0)
-                ax.grid(axis="y")
+                ax.grid(axis="y", color=FAINT)
         for row, ax in enumerate(grid[:, 0]):
             ax.set_ylabel(plain(f"state {row}" if names is None else names[row], 18))
         grid[0, 0].figure.align_ylabels(grid[:, 0])

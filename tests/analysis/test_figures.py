@@ -73,6 +73,23 @@ def test_a_sweep_fades_the_lower_budgets(study):
     assert ax.get_xlabel() == "alpha"
 
 
+def test_a_hard_setting_is_not_mistaken_for_a_bad_planner(episodes):
+    means = {"gss": (48.9, 48.1, 46), "dpw": (48, 46, 26), "vpw": (48.1, 46.2, 30), "random": (9, 5, 3)}
+    parts = [
+        episodes(label, [mean - 0.1, mean + 0.1], params={"alpha": alpha}, budget=None if label == "random" else 0.01)
+        for label in means
+        for alpha, mean in enumerate(means[label])
+    ]
+    assert analysis.plot_sweep(pd.concat(parts)).get_ylim()[0] < 26
+
+
+def test_a_profile_leaves_out_a_fixed_size_that_does_not_fit_its_budget(study):
+    lander = study[study["domain"] == "lander"]
+    assert "gss-paper (jax)" not in looks(analysis.plot_profiles(lander, budget=0.01))
+    assert "gss-xs (jax)" in words(analysis.plot_profiles(lander, budget=0.1))
+    assert "gss-xl (jax)" in words(analysis.plot_profiles(lander))
+
+
 def test_a_sweep_over_words_and_over_two_parameters(episodes):
     frame = pd.concat([episodes("gss", [k, 2], params={"model": m, "k": k}) for m in ("exact", "mjx") for k in (1, 2)])
     with pytest.raises(analysis.InputError, match="several sweeps"):
