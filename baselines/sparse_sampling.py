@@ -177,7 +177,7 @@ def _check(setup: Setup[SparseSamplingOptions]) -> None:
     children = tree.n_actions * tree.width
     if children > _MOST_CHILDREN or children**tree.depth > _MOST_LEAVES:
         raise gss.InputError(
-            f"This tree has {children:,} children to a node and about 1e{tree.depth * math.log10(children):.0f} leaves. "
+            f"This tree has {children:,} children a node and about 1e{tree.depth * math.log10(children):.0f} leaves. "
             f"The limits are {_MOST_CHILDREN:,} and {_MOST_LEAVES:.0e}. Lower `width`, `n_actions` or `depth`."
         )
 

@@ -145,7 +145,7 @@ def gss_size(
 def sparse_sampling_size(
     epsilon: float, delta: float, *, horizon: int, n_actions: int, reward_max: float
 ) -> SampleSize:
-    """The tree of Kearns et al. (2002) with the same guarantee, by Hoeffding's inequality and a union over its nodes."""
+    """The tree of Kearns et al. (2002) with that guarantee, by Hoeffding's inequality and a union over its nodes."""
     ratio = _squared_ratio(epsilon, delta, horizon, n_actions, reward_max, 1.0)
     horizon, n_actions = int(horizon), int(n_actions)
 
