@@ -1,10 +1,12 @@
 """The report: one self-contained page, with its figures and tables beside it as files."""
 
 import base64
+import contextlib
+import gc
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,19 @@ _OWN_FILES = {
 }
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Cells and figures are millions of live objects. Scanning them for garbage takes a tenth of a report's time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+@_collector_paused()
 def write_report(sources: Source | Iterable[Source], out: Source, metric: str | None = None) -> Path:
     """Write report.html, summary.csv, figures/ and tables/ into the folder `out`, and return the page's path.
 

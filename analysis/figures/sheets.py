@@ -1,5 +1,6 @@
 """The report's figures, as PNG and PDF."""
 
+import gc
 import io
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -54,5 +55,7 @@ def _pictures(name: str, title: str, panels: list[Panel], styles: dict[str, Styl
             figure = sheet(panels[start : start + _PANELS_ON_A_SHEET], styles)
             figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        if page > 1:  # the report pauses the collector, and many sheets would add up
+            gc.collect()
         names = (name, title) if page == 1 else (f"{name}-{page}", f"{title}, continued")
         yield Picture(*names, png.getvalue(), pdf.getvalue(), round(110 * figure.get_figwidth()))

@@ -1,4 +1,5 @@
 import csv
+import gc
 import html.parser
 import json
 import re
@@ -132,6 +133,7 @@ def test_bad_destinations_and_empty_sources_are_refused(tmp_path):
     source.write_text("planner,seed,return\n")
     with pytest.raises(analysis.InputError, match="no episodes"):
         analysis.write_report([source], tmp_path / "out")
+    assert gc.isenabled()
 
 
 def test_imports_are_lazy_and_never_reach_the_rest_of_the_project():
