@@ -1,5 +1,6 @@
 """Whole runs on a real worker process, which the tests share."""
 
+import dataclasses
 import json
 
 import pandas as pd
@@ -84,6 +85,11 @@ def test_a_fault_fails_its_episode_and_the_run_goes_on(run, fault, status, why):
     failed, finished = run(planners=[player("faulty", fault=fault)], seeds=[0, 3], timeout=3).itertuples()
     assert (failed.status, finished.status) == (status, "ok")
     assert why in failed.error and pd.isna(failed.undiscounted_return)
+
+
+def test_a_worker_returns_the_trajectory_when_asked(pool, plan_of):
+    outcome = pool.slots()[0].play(dataclasses.replace(plan_of().jobs[0], keep_trajectory=True), 0)
+    assert sum(reward for _, _, reward, _ in outcome.trajectory) == outcome.row["undiscounted_return"] != 0
 
 
 def test_a_domain_that_yields_nan_is_blamed(run):
