@@ -150,7 +150,8 @@ def _fit(setup: Setup[SparseSamplingOptions], budget: float) -> list[int]:
         tree = _tree(setup, leaves)
         if tree in timed:
             break
-        agent, times = _SparseSamplingAgent(setup, tree, None), []
+        agent = _SparseSamplingAgent(setup, tree, None)
+        times: list[float] = []
         while len(times) < 5 and sum(times) < 2 * budget:
             start = time.perf_counter()
             agent.act(state, setup.domain.horizon)

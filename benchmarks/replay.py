@@ -100,7 +100,7 @@ def draw_graph(job: Job, seed: int, coordinate: int | None, stem: Path) -> Itera
         state = domain.initial(jax.random.fold_in(jax.random.key(np.uint32(seed)), 0))  # as the environment draws it
         key = jax.random.key(np.uint32(episodes.planner_seed(seed)))
         graph = gss.Planner(domain, width=128, n_actions=16, depth=12).graph(state, key)
-        visited = np.array([layer[node] for layer, node in zip(graph.states, graph.path, strict=False)])
+        visited = jax.numpy.array([layer[node] for layer, node in zip(graph.states, graph.path, strict=False)])
         ended = np.append(jax.vmap(domain.is_terminal)(visited), True)
     if coordinate is None:
         coordinate = int(np.argmax(np.ptp(visited, axis=0) / (np.std(graph.states[-1], axis=0) + 1e-30)))

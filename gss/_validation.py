@@ -80,12 +80,12 @@ def _check_functions(domain: "Domain") -> int:
     real = jnp.result_type(float)
     s, a, xi = (jax.ShapeDtypeStruct((size,), real) for size in (start.shape[0], domain.actions.dim, domain.noise_dim))
     steps_left = jax.ShapeDtypeStruct((), jnp.int32)
-    required = [
+    required: list[Any] = [
         ("step", "s, a, xi", domain.step, (s, a, xi), s.shape),
         ("reward", "s, a, s_next", domain.reward, (s, a, s), ()),
         *((f"controllers[{k!r}]", "s, steps_left", f, (s, steps_left), a.shape) for k, f in domain.controllers.items()),
     ]
-    optional = [
+    optional: list[Any] = [
         ("terminal", "s", domain.terminal, (s,), ()),
         ("guide", "s", domain.guide, (s,), a.shape),
         ("model", "s, a, xi", domain.model, (s, a, xi), s.shape),
@@ -122,15 +122,15 @@ def _trace(field: str, signature: str, function: Callable[..., Any] | None, *arg
 
 def _check_indices(field: str, signature: str, program: Jaxpr) -> None:
     """JAX reads the last entry for an index past the end, so `xi[2]` with too small a `noise_dim` would go unseen."""
-    names = dict(zip(program.invars, signature.split(", "), strict=True))
-    made_by = {variable: equation for equation in program.eqns for variable in equation.outvars}
+    names: dict[Any, str] = dict(zip(program.invars, signature.split(", "), strict=True))
+    made_by: dict[Any, Any] = {variable: equation for equation in program.eqns for variable in equation.outvars}
     for equation in program.eqns:
         if equation.primitive.name != "dynamic_slice" or any(isinstance(atom, Literal) for atom in equation.invars):
             continue
         array, *indices = equation.invars
         wrapping = made_by.get(indices[0]) if array in names else None  # where(i < 0, i + size, i)
         if wrapping and wrapping.primitive.name == "select_n" and isinstance(wrapping.invars[1], Literal):
-            name, index, size = names[array], int(wrapping.invars[1].val), array.aval.shape[0]  # type: ignore[attr-defined]
+            name, index, size = names[array], int(wrapping.invars[1].val), getattr(array.aval, "size", 0)
             if not -size <= index < size:
                 source = {"a": "`actions`", "xi": "`noise_dim`"}.get(name, "`initial`")
                 _refuse(field, f"reads {name}[{index}], but {source} gives {name} length {size}: mend one of them")

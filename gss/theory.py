@@ -6,7 +6,7 @@ An argument that is "per layer" is one number for all layers, or a list with one
 import math
 import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -185,7 +185,7 @@ def _is_list(value: object) -> bool:
 
 
 def _per_layer(name: str, value: PerLayer, depth: int, most: float = math.inf, whole: bool = False) -> np.ndarray:
-    items = np.array(value, object).tolist() if _is_list(value) else [value] * depth
+    items: list[Any] = np.array(value, object).tolist() if _is_list(value) else [value] * depth
     if len(items) != depth:
         raise InputError(f"`{name}` has {len(items)} entries. Give one number, or one for each of the {depth} layers.")
     return np.array([whole_number(name, item) if whole else _number(name, item, 0, most) for item in items], float)

@@ -30,6 +30,7 @@ def command(
 
     from benchmarks import replay
     from benchmarks.display import counted, say
+    from benchmarks.jobs import titled
     from benchmarks.narrowing import Narrowing
     from benchmarks.suite import seed_list
     from benchmarks.workers.pool import LocalPool
@@ -57,7 +58,7 @@ def command(
                 row, ok = outcome.row, outcome.row["status"] == "ok"
                 result = f"{row[f'{job.metric}_return']:.2f}" if ok else "failed"
                 told = f"{job.metric} return {result} in {counted(row['steps'], 'step')}" if ok else row["error"]
-                say(f"{job}, seed {number}: {told}")
+                say(f"{replay.label(job, number, False)} on {titled(job.domain, job.params)}, seed {number}: {told}")
                 failed |= not ok
                 if (states := replay.states_of(outcome)) is not None:
                     tracks[f"{replay.label(job, number, len(seeds) > 1)}: {result}"] = states

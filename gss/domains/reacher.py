@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -73,7 +74,7 @@ def _mjx_step(s: Array, a: Array, xi: Array) -> Array:
 
     # This is `mjx.step`'s Runge-Kutta rule as a loop, which compiles the physics once and not four times.
     def substep(start: Array, unused: None) -> tuple[Array, Array]:
-        def stage(rate: Array, advance: Array) -> tuple[Array, tuple[Array, Array]]:
+        def stage(rate: Array, advance: Array) -> tuple[Array, Any]:
             qpos, qvel = start + advance * rate
             data = mjx.forward(model, blank.replace(qpos=qpos, qvel=qvel))
             rate = jnp.stack([qvel, data.qacc])
