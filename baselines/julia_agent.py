@@ -14,6 +14,8 @@ from baselines.agent import Decision
 from baselines.lowering.julia_source import julia_module
 from baselines.tree_options import DPWOptions, VPWOptions
 
+_WARM_UP_BUDGET = 0.05
+
 
 @functools.cache
 def _load_domain(source: str) -> Any:
@@ -22,7 +24,12 @@ def _load_domain(source: str) -> Any:
 
 class JuliaAgent:
     def __init__(
-        self, domain: gss.Domain, create: Callable[[Any, Any, int], Any], implementation: str, file: Path | None = None
+        self,
+        domain: gss.Domain,
+        budget: float | None,
+        create: Callable[[Any, Any, int], Any],
+        implementation: str,
+        file: Path | None = None,
     ) -> None:
         """`create` takes the module GSSBench.Bridge, the domain's module and the shared buffer's address."""
         julia = julia_bridge.start()
@@ -33,7 +40,13 @@ class JuliaAgent:
             module = _load_domain(julia_module(domain))
             self._agent = create(julia.bridge, module, self._buffer.ctypes.data)
             self._reset, self._act = julia.bridge.start_episode, julia.bridge.decide
-            julia.bridge.warm_up(self._agent)
+            start = np.array(list(julia.bridge.warm_up_state(self._agent)))
+        self._budget = float(min(budget or math.inf, _WARM_UP_BUDGET))
+        for _ in range(2 if start.size else 0):  # the first spends its time compiling
+            self.reset(0)
+            self.act(start, domain.horizon)
+        julia.bridge.settle()
+        self._budget = float(budget or math.inf)
 
     def reset(self, seed: int) -> None:
         with julia_bridge.readable_errors(self._file):
@@ -42,7 +55,7 @@ class JuliaAgent:
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         self._buffer[: self._state_dim] = state
         with julia_bridge.readable_errors(self._file):
-            self._act(self._agent, int(steps_left))
+            self._act(self._agent, int(steps_left), self._budget)
         work, iterations = self._buffer[-2:].tolist()
         return Decision(self._buffer[self._state_dim : -2].copy(), work, None if math.isnan(iterations) else iterations)
 
@@ -51,13 +64,13 @@ def mcts_agent(domain: gss.Domain, options: DPWOptions, budget: float | None) ->
     voo = options if isinstance(options, VPWOptions) else VPWOptions(**options.model_dump(), voo_explore=1.0)
     settings = voo.model_dump() | {"voo_std": tuple(voo.std_for(domain.actions).tolist()), "budget": budget}
     return JuliaAgent(
-        domain, lambda bridge, module, address: bridge.mcts_agent(module, address, **settings), "MCTS.DPWSolver"
+        domain, budget, lambda bridge, module, address: bridge.mcts_agent(module, address, **settings), "MCTS.DPWSolver"
     )
 
 
 def solver_agent(domain: gss.Domain, file: Path, budget: float | None, every_decision: bool) -> JuliaAgent:
     def create(bridge: Any, module: Any, address: int) -> Any:
         build_solver = bridge.load_solver(str(file))
-        return bridge.solver_agent(module, address, build_solver, budget=budget, every_decision=every_decision)
+        return bridge.solver_agent(module, address, build_solver, every_decision)
 
-    return JuliaAgent(domain, create, f"POMDPs.jl solver of {file.name}", file)
+    return JuliaAgent(domain, budget, create, f"POMDPs.jl solver of {file.name}", file)

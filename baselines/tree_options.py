@@ -12,27 +12,31 @@ _VOO_STD = 0.125  # of the action range, as in the paper's DDI runs
 
 
 class DPWOptions(Options):
-    exploration_constant: float = Field(60.0, ge=0)
-    k_action: float = Field(1.45, ge=0)
-    alpha_action: float = Field(0.6, ge=0, le=1)
-    k_state: float = Field(0.1, ge=0)
-    alpha_state: float = Field(0.3, ge=0, le=1)
+    exploration_constant: float = Field(default=60.0, ge=0)
+    k_action: float = Field(default=1.45, ge=0)
+    alpha_action: float = Field(default=0.6, ge=0, le=1)
+    k_state: float = Field(default=0.1, ge=0)
+    alpha_state: float = Field(default=0.3, ge=0, le=1)
     enable_action_pw: bool = True  # without it, every node holds all of a finite action set
     enable_state_pw: bool = True
     check_repeat_action: bool = True
     check_repeat_state: bool = True
-    depth: int | None = Field(None, ge=1, le=10**6)  # never beyond the end of the episode, which is the default
-    rollout_max_depth: int = Field(-1, ge=-1, le=10**6)  # RolloutEstimator's `max_depth`; -1 rolls out to `depth`
+    depth: int | None = Field(default=None, ge=1, le=10**6)  # never beyond the episode, which is the default
+    rollout_max_depth: int = Field(
+        default=-1, ge=-1, le=10**6
+    )  # RolloutEstimator's `max_depth`; -1 rolls out to `depth`
     policy_first: bool = True  # whether a node's first action is the guide's
     # Fixes the size of the search, in place of a budget.
-    iterations: int | None = Field(None, ge=1, le=10**12, validation_alias=AliasChoices("iterations", "n_iterations"))
-    max_nodes: int = Field(1_000_000, ge=2, le=10**9)  # state nodes; bounds the memory
+    iterations: int | None = Field(
+        default=None, ge=1, le=10**12, validation_alias=AliasChoices("iterations", "n_iterations")
+    )
+    max_nodes: int = Field(default=1_000_000, ge=2, le=10**9)  # state nodes; bounds the memory
 
 
 class VPWOptions(DPWOptions):
-    voo_explore: float = Field(0.9, ge=0, le=1)  # the probability of a uniform draw
+    voo_explore: float = Field(default=0.9, ge=0, le=1)  # the probability of a uniform draw
     voo_std: Annotated[float, Field(ge=0)] | list[Annotated[float, Field(ge=0)]] | None = None
-    voo_tries: int = Field(20, ge=1, le=10**6)
+    voo_tries: int = Field(default=20, ge=1, le=10**6)
 
     def std_for(self, actions: gss.Box | gss.Finite) -> np.ndarray:
         """The standard deviation [m] of VOO's local draws."""

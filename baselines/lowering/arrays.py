@@ -52,5 +52,5 @@ def unflatten(values: list[Value], shapes: Iterable[Sequence[int]]) -> list[np.n
 
 def along(function: Callable[[list[Value]], Any], array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     """`function` of the entries over `axes`, for each index of the other axes."""
-    moved = np.moveaxis(array, axes, range(array.ndim - len(axes), array.ndim))
+    moved: Any = np.moveaxis(array, axes, range(array.ndim - len(axes), array.ndim))
     return tabulate(moved.shape[: array.ndim - len(axes)], lambda i: function(list(moved[(*i, ...)].flat)))

@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -67,10 +67,10 @@ class Builder:
         return self.minimum(self.maximum(x, low), high)
 
     def all(self, conditions: Iterable[Value]) -> Value:
-        return reduce(lambda x, y: self("and", x, y), conditions, True)
+        return reduce(partial(self, "and"), [True, *conditions])
 
     def any(self, conditions: Iterable[Value]) -> Value:
-        return reduce(lambda x, y: self("or", x, y), conditions, False)
+        return reduce(partial(self, "or"), [False, *conditions])
 
     def dot(self, xs: Iterable[Value], ys: Iterable[Value], kind: type = float) -> Value:
         """The sum of products. Constant zeros drop their terms, so a sparse matrix costs only its entries."""

@@ -50,7 +50,7 @@ def _dynamic_update_slice(b: Builder, x: np.ndarray, update: np.ndarray, *starts
     corner = _fit(b, [start.item() for start in starts], update.shape, x.shape)
     result = x.copy()
     for i in np.ndindex(update.shape):
-        _write(b, result, _offset(b, corner, i), True, partial(_replace, b, new=update[i]))
+        _write(b, result, _offset(b, corner, i), True, partial(_replace, b, new=update.item(i)))
     return result
 
 

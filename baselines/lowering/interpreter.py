@@ -67,7 +67,7 @@ def _source_line(equations: Sequence[JaxprEqn]) -> str:
     """Where the user wrote the last of these nested equations."""
     place = "an unknown line"
     for equation in equations:
-        traceback = equation.source_info.traceback
+        traceback: Any = equation.source_info.traceback
         for frame in traceback.frames if traceback else []:
             if not frame.file_name.startswith(_NOT_THE_USERS):
                 place = f"{frame.file_name}:{frame.line_num}"

@@ -20,7 +20,8 @@ def _broadcast(
 def _slice(
     b: Builder, x: np.ndarray, *, start_indices: Sequence[int], limit_indices: Sequence[int], strides: Any, **_: Any
 ) -> np.ndarray:
-    return x[(*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)]
+    index: Any = (*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)
+    return x[index]
 
 
 def pad(b: Builder, x: np.ndarray, fill: np.ndarray, *, padding_config: Sequence[Sequence[int]], **_: Any) -> Any:

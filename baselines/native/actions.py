@@ -13,7 +13,7 @@ _REDRAWS = 100  # of one coordinate that falls outside the box, before it takes 
 
 @inner
 def draw_index(problem: Any, n: int) -> int:
-    call(problem.draws.index, (problem.generator, problem.number, n))
+    call(problem.draws.pick, (problem.generator, problem.number, n))
     return int(problem.number[0])
 
 

@@ -17,7 +17,8 @@ import platformdirs
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 # For functions that only compiled code calls.
-inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+inner: Any = numba.njit(**_OPTIONS, **_INNER)
 
 
 def _digest(content: bytes) -> str:

@@ -15,7 +15,7 @@ class Draws(NamedTuple):
 
     normal: int  # n standard normal numbers
     uniform: int  # n numbers in [0, 1)
-    index: int  # one whole number in [0, n)
+    pick: int  # one whole number in [0, n)
 
 
 def seeded(seed: int) -> np.ndarray:
@@ -28,7 +28,7 @@ def draw_function(function: Callable[..., None]) -> Any:
 
 
 def random_draws() -> Draws:
-    return Draws(*(draw_function(function).address for function in (_normal, _uniform, _index)))
+    return Draws(*(draw_function(function).address for function in (_normal, _uniform, _pick)))
 
 
 def _layer_edges(tail_start: float, layers: int) -> np.ndarray:
@@ -113,5 +113,5 @@ def _uniform(generator: Any, out: Any, n: int) -> None:
         out[i] = _unit(generator)
 
 
-def _index(generator: Any, out: Any, n: int) -> None:
+def _pick(generator: Any, out: Any, n: int) -> None:
     out[0] = int(_unit(generator) * n)

@@ -13,7 +13,7 @@ using ..GSSBench
 const STOP_EARLY_BY = 0.02  # of the budget, for the work after the last iteration
 const MAX_RATE = 4e6  # iterations a second that MCTS.jl never reaches; it reserves memory for `n_iterations`
 const COLLECT_AFTER = 0.03  # seconds of planning
-const WARM_UP_BUDGET = 0.05
+const NOT_FINITE = "A simulated return is NaN or infinite. `gss-bench check` finds the function that causes it."
 
 clock() = 1e-9 * time_ns()
 
@@ -21,7 +21,6 @@ mutable struct Agent{M<:DomainMDP,R<:AbstractRNG,P}
     mdp::M
     rng::R
     plan::P  # (state, start time, seconds from then, whether an episode starts) -> (action, info)
-    budget::Float64  # Inf if there is none
     buffer::Vector{Float64}
     starts_episode::Bool
     uncollected::Float64  # seconds of planning since garbage was last collected
@@ -30,15 +29,15 @@ end
 "Load an exported module. Its functions can be called only from a later call into Julia."
 load_domain(source::String) = include_string(Module(), source, "domain.jl")
 
-function Agent(make_plan, domain::Module, address::Integer, budget)
+function Agent(make_plan, domain::Module, address::Integer)
     mdp, rng = DomainMDP(domain), copy(Random.default_rng())
     buffer = unsafe_wrap(Array, Ptr{Float64}(UInt(address)), domain.STATE_DIM + domain.ACTION_DIM + 2)
-    return Agent(mdp, rng, make_plan(mdp, rng), Float64(something(budget, Inf)), buffer, true, 0.0)
+    return Agent(mdp, rng, make_plan(mdp, rng), buffer, true, 0.0)
 end
 
 "MCTS.jl's `DPWSolver`, for a `budget` in seconds or a number of `iterations`."
 function mcts_agent(domain, address; budget, iterations, depth, max_nodes, voo_explore, voo_std, voo_tries, options...)
-    return Agent(domain, address, budget) do mdp, rng
+    return Agent(domain, address) do mdp, rng
         voo = voo_explore < 1 ? VOO(mdp, rng; explore=voo_explore, std=voo_std, tries=voo_tries) : nothing
         n_iterations = iterations === nothing ? ceil(Int, min(budget * MAX_RATE, max_nodes)) : iterations
         # The solver starts its clock only once it has allocated the tree. This one stands still until the deadline,
@@ -50,9 +49,14 @@ function mcts_agent(domain, address; budget, iterations, depth, max_nodes, voo_e
         return function (state, start, seconds, _)
             solver.depth = min(something(depth, typemax(Int)), steps_left(mdp))
             deadline[] = start + seconds
-            decision = POMDPTools.action_info(planner, state)
-            MCTS.clear_tree!(planner)
-            return decision
+            try
+                return POMDPTools.action_info(planner, state)
+            catch
+                planner.tree === nothing || all(isfinite, planner.tree.q) || error(NOT_FINITE)
+                rethrow()
+            finally
+                MCTS.clear_tree!(planner)
+            end
         end
     end
 end
@@ -69,8 +73,8 @@ function load_solver(path::String)
 end
 
 "Any solver. It is built and solved inside a timed decision: in each, or in the first of an episode."
-function solver_agent(domain, address, build_solver; budget, every_decision)
-    return Agent(domain, address, budget) do mdp, rng
+function solver_agent(domain, address, build_solver, every_decision)
+    return Agent(domain, address) do mdp, rng
         policy = Ref{Any}(nothing)
         return function (state, start, seconds, starts_episode)
             if every_decision || starts_episode
@@ -91,8 +95,7 @@ function start_episode(agent::Agent, seed::Integer)
     return nothing
 end
 
-decide(agent::Agent, steps::Integer) = decide(agent, steps, agent.budget)
-
+"Decide in the buffer's state, within `budget` seconds, which may be Inf."
 function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64) where {S,A}
     start = clock()
     # No tree is alive now, so a young collection is quick. Left to itself, Julia would collect in mid-search, trace
@@ -115,17 +118,14 @@ function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64)
     return nothing
 end
 
-"Decide twice in an initial state, so that all is compiled before anything is timed."
-function warm_up(agent::Agent)
-    mdp, horizon = agent.mdp, steps_left(agent.mdp)
-    for state in Iterators.take(Iterators.cycle(filter(s -> !POMDPs.isterminal(mdp, s), mdp.initial_states)), 2)
-        agent.buffer[1:length(state)] .= state
-        start_episode(agent, 0)
-        decide(agent, horizon, min(agent.budget, WARM_UP_BUDGET))
-    end
-    foreach(GC.gc, (true, false, false))  # what compiling left behind; the collections after a full one are slow too
-    return nothing
+"A state to warm up in, or an empty tuple if every initial state is terminal."
+function warm_up_state(agent::Agent)
+    i = findfirst(s -> !POMDPs.isterminal(agent.mdp, s), agent.mdp.initial_states)
+    return i === nothing ? () : agent.mdp.initial_states[i]
 end
+
+"Collect what compiling left behind. The two collections after a full one are slow too."
+settle() = foreach(GC.gc, (true, false, false))
 
 iterations(info::Union{AbstractDict,NamedTuple}) = get(info, :tree_queries, NaN)
 iterations(info) = NaN

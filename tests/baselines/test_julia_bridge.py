@@ -30,10 +30,7 @@ SOLVERS = {
     "throws.jl": '\nbuild_solver(mdp, budget, rng) = error("out of ideas")',
     "empty.jl": "",
 }
-EXACT = (
-    "iterations = 300, enable_action_pw = false, exploration_constant = 0.7, k_state = 2.0, depth = 3, "
-    "rollout_max_depth = 2, check_repeat_state = false"
-)
+EXACT = "iterations = 300, enable_action_pw = false, exploration_constant = 0.7, depth = 3, rollout_max_depth = 2"
 
 
 def planner(name, label, options, backend="julia"):
@@ -106,11 +103,11 @@ def test_other_solvers_join_a_suite(mazes):
 def test_julia_errors_are_readable_failed_episodes(folder):
     suite = [
         'seeds = 1\nbudgets = [0.01]\n[[domains]]\nname = "maze.py:maze"\nparams = { root = -1.0 }\n',
-        planner("dpw", "nan", ""),
+        planner("dpw", "undefined", ""),
         *(planner("pomdps", name, f'file = "{name}.jl"') for name in ("throws", "empty")),
     ]
     errors = run(folder, "errors", "".join(suite), status=1).set_index("planner")["error"]
-    assert "UCB was NaN" in errors["nan"]
+    assert "NaN or infinite" in errors["undefined"]
     assert "throws.jl:2: out of ideas" in errors["throws"]
     assert "must define build_solver" in errors["empty"]
     assert not errors.str.contains("Stacktrace").any()
