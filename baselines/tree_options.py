@@ -22,9 +22,7 @@ class DPWOptions(Options):
     check_repeat_action: bool = True
     check_repeat_state: bool = True
     depth: int | None = Field(default=None, ge=1, le=10**6)  # never beyond the episode, which is the default
-    rollout_max_depth: int = Field(
-        default=-1, ge=-1, le=10**6
-    )  # RolloutEstimator's `max_depth`; -1 rolls out to `depth`
+    rollout_max_depth: int = Field(default=-1, ge=-1, le=10**6)  # as in RolloutEstimator; -1 goes to `depth`
     policy_first: bool = True  # whether a node's first action is the guide's
     # Fixes the size of the search, in place of a budget.
     iterations: int | None = Field(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from jax import lax
+from jax.extend.core import ClosedJaxpr
 
-from baselines.lowering.arrays import NoScalarForm, Rule, constant, tabulate
+from baselines.lowering.arrays import Rule, constant, shaped, tabulate
 from baselines.lowering.builder import Builder, is_constant
 from baselines.lowering.elementwise import SCALAR
 from baselines.lowering.program import Value
@@ -97,8 +98,6 @@ def _gather(b: Builder, x: np.ndarray, indices: np.ndarray, *, result: Any, **pa
 def _scatter(
     combine: Callable[..., Value], b: Builder, x: np.ndarray, indices: np.ndarray, updates: np.ndarray, **params: Any
 ) -> np.ndarray:
-    if combine is _replace and params["update_jaxpr"] is not None and params["update_jaxpr"].eqns:
-        raise NoScalarForm  # .at[].apply(function)
     windows = _Windows(params["dimension_numbers"], indices, x.shape)
     sizes = [1] * x.ndim
     for axis, source in zip(windows.spanned_axes, windows.window_axes, strict=True):
@@ -111,10 +110,18 @@ def _scatter(
     return result
 
 
+def _set_or_apply(b: Builder, *operands: np.ndarray, call: Any, update_jaxpr: Any, **params: Any) -> np.ndarray:
+    def apply(b: Builder, old: Value, new: Value) -> Value:
+        function = ClosedJaxpr(update_jaxpr, params["update_consts"])
+        return call(function, [shaped([old], ()), shaped([new], ())])[0].item()
+
+    return _scatter(_replace if update_jaxpr is None else apply, b, *operands, **params)
+
+
 RULES: dict[str, Rule] = {
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_update_slice,
     "gather": _gather,
-    "scatter": partial(_scatter, _replace),
+    "scatter": _set_or_apply,
     **{f"scatter-{name}": partial(_scatter, SCALAR[name]) for name in ("add", "sub", "mul", "min", "max")},
 }

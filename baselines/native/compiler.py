@@ -14,7 +14,8 @@ import numba
 import platformdirs
 
 # Division by zero gives inf or NaN, as in JAX. Nothing allocates, so arrays need no reference counts.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# `contract` fuses multiplications with additions, as XLA does, and assumes nothing about NaN.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
 
 # For functions that only compiled code calls.
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}

@@ -9,6 +9,11 @@ import numpy as np
 
 from baselines.native.compiler import c_function, inner
 
+# A generator is many streams that advance together, in vector instructions. It holds their four words of state, each
+# [_LANES], then their latest outputs [_LANES], then the place of the next output to hand out.
+_LANES = 64
+_OUTPUTS, _NEXT = 4 * _LANES, 5 * _LANES
+
 
 class Draws(NamedTuple):
     """Addresses of C functions void(uint64 *generator, double *out, int64 n)."""
@@ -20,7 +25,9 @@ class Draws(NamedTuple):
 
 def seeded(seed: int) -> np.ndarray:
     """The state of a generator."""
-    return np.random.SeedSequence(seed).generate_state(4, np.uint64)
+    generator = np.random.SeedSequence(seed).generate_state(_NEXT + 1, np.uint64)
+    generator[_NEXT] = _NEXT
+    return generator
 
 
 def draw_function(function: Callable[..., None]) -> Any:
@@ -45,6 +52,7 @@ def _layer_edges(tail_start: float, layers: int) -> np.ndarray:
 _TAIL_START = 3.6541528853610088  # at which 256 layers close
 _EDGES = _layer_edges(_TAIL_START, 256)
 _HEIGHTS = np.exp(-(_EDGES**2) / 2)
+_SCALES = _EDGES * 2.0**-63  # from a signed word to a point across a layer
 
 
 @inner
@@ -53,29 +61,28 @@ def _rotate(x: Any, places: int) -> Any:
 
 
 @inner
-def _advance(state: Any) -> tuple[Any, Any]:
-    """64 random bits, signed, and the next state. States are tuples here so that they stay in registers."""
-    s0, s1, s2, s3 = state
-    word = np.int64(_rotate(s0 + s3, 23) + s0)
-    s2 ^= s0
-    s3 ^= s1
-    return word, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << np.uint64(17)), _rotate(s3, 45))
+def _advance(generator: Any) -> None:
+    for i in range(_LANES):
+        s0, s1, s2, s3 = generator[i], generator[_LANES + i], generator[2 * _LANES + i], generator[3 * _LANES + i]
+        generator[_OUTPUTS + i] = _rotate(s0 + s3, 23) + s0
+        s2 ^= s0
+        s3 ^= s1
+        generator[i], generator[_LANES + i] = s0 ^ s3, s1 ^ s2
+        generator[2 * _LANES + i], generator[3 * _LANES + i] = s2 ^ (s1 << np.uint64(17)), _rotate(s3, 45)
 
 
 @inner
-def _load(generator: Any) -> Any:
-    return generator[0], generator[1], generator[2], generator[3]
-
-
-@inner
-def _store(generator: Any, state: Any) -> None:
-    generator[0], generator[1], generator[2], generator[3] = state
+def _word(generator: Any, place: int) -> tuple[int, int]:
+    """64 random bits, signed, and the next place."""
+    if place == _NEXT:
+        _advance(generator)
+        place = _OUTPUTS
+    return np.int64(generator[place]), place + 1  # type: ignore[return-value]
 
 
 @inner
 def _unit(generator: Any) -> float:
-    word, state = _advance(_load(generator))
-    _store(generator, state)
+    word, generator[_NEXT] = _word(generator, np.int64(generator[_NEXT]))
     return (word >> 11) * 2.0**-53 + 0.5
 
 
@@ -92,20 +99,20 @@ def _beyond_core(generator: Any, layer: int, x: float) -> float:
 
 
 def _normal(generator: Any, out: Any, n: int) -> None:
-    state, done = _load(generator), 0
+    place, done = np.int64(generator[_NEXT]), 0
     while done < n:
-        word, state = _advance(state)
+        word, place = _word(generator, place)
         layer = word & 255
-        x = (word >> 11) * 2.0**-52 * _EDGES[layer]
+        x = word * _SCALES[layer]
         if abs(x) >= _EDGES[layer + 1]:
-            _store(generator, state)
+            generator[_NEXT] = place
             x = _beyond_core(generator, layer, x)
-            state = _load(generator)
+            place = np.int64(generator[_NEXT])
             if math.isnan(x):
                 continue
         out[done] = x
         done += 1
-    _store(generator, state)
+    generator[_NEXT] = place
 
 
 def _uniform(generator: Any, out: Any, n: int) -> None:

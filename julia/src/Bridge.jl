@@ -63,10 +63,9 @@ end
 
 "Run a user's file in a module of its own, where GSSBench's names are known. Returns its `build_solver`."
 function load_solver(path::String)
-    home = Module(:SolverFile)
+    home = Core.eval(Main, :(module $(gensym(:SolverFile)) end))
     Core.eval(home, :(const GSSBench = $GSSBench))
     Core.eval(home, :(using .GSSBench))
-    Core.eval(home, :(include(file) = Base.include($home, file)))
     Base.include(home, path)
     Core.eval(home, :(@isdefined build_solver)) || error("$path must define build_solver(mdp, budget, rng)")
     return Core.eval(home, :build_solver)

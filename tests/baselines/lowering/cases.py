@@ -104,7 +104,8 @@ def updates(x, y):
     m = jnp.outer(x[:2], y[1:])
     static = [x.at[1].set(y[0]), x.at[1:3].add(y[:2]), x.at[np.array([0, 0])].add(y[:2]), m.at[:, 1].multiply(2.0)]
     dynamic = [x.at[i].set(5.0), x.at[i].min(0.0), x.at[j].subtract(1.0), m.at[i, j].max(1.0), m.at[i].set(x[:3])]
-    return [*static, *dynamic, x.at[i].set(5.0, mode="clip"), lax.dynamic_update_slice(x, y[:2], (i,))]
+    others = [x.at[i].set(5.0, mode="clip"), x.at[j].apply(jnp.sin), lax.dynamic_update_slice(x, y[:2], (i,))]
+    return [*static, *dynamic, *others]
 
 
 def solves(x, y):
