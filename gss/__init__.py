@@ -2,6 +2,7 @@
 
 from gss import domains, theory
 from gss.action_proposals import ActionMixture
+from gss.anytime.planner import AnytimePlanner
 from gss.domain import Domain
 from gss.errors import InputError
 from gss.plan import Plan
@@ -18,6 +19,7 @@ __all__ = [
     "SNIS",
     "ActionMixture",
     "ActionProposal",
+    "AnytimePlanner",
     "Backup",
     "Box",
     "Domain",

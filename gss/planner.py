@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gss import _parts, tails
 from gss._arguments import shaped
-from gss._fast import random
+from gss._fast import compiling, random
 from gss.action_proposals import ActionMixture
 from gss.domain import Domain
 from gss.errors import InputError, whole_number
@@ -105,8 +105,8 @@ class Planner:
         if direct_sample and isinstance(self._backup, Nearest | Learned):
             raise InputError("`direct_sample` joins a weighted sum. Turn it off, or use backup 'snis', 'mom' or 'kde'.")
         self._check_parts()
-        self._plan = jax.jit(lambda root: self._search(root)[0])
-        self._graph = jax.jit(lambda root: self._search(root)[1:])
+        self._plan = compiling.nestable_jit(lambda root: self._search(root)[0])
+        self._graph = compiling.nestable_jit(lambda root: self._search(root)[1:])
 
     def plan(self, state: ArrayLike, key: Array, steps_left: int | Array | None = None) -> Plan:
         """Plan from `state` [n], with `steps_left` in the episode (all, by default). Pure: `jit` and `vmap` it."""

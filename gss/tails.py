@@ -9,12 +9,23 @@ from jax import Array, lax
 
 from gss._arguments import shaped
 from gss._fast import random, tiles
-from gss._fast.lanes import Lanes, lane_map
+from gss._fast.lanes import lane_map
+from gss.domain import Domain
 from gss.errors import whole_number
 from gss.model import Model
 from gss.protocols import TailValue
 
 _STRIDE = 67
+
+
+def transition(domain: Domain, state: Array, action: Array, noise: Array, live: Array) -> tuple[Array, Array, Array]:
+    """One step of a rollout: the successor, the reward and the next `live`.
+
+    `live` is the discount so far, or 0 once a rollout has ended: floats vectorise better than flags.
+    """
+    after = domain.simulate(state, action, noise)
+    reward = jnp.where(live > 0, jnp.asarray(domain.reward(state, action, after), float), 0.0)
+    return after, reward, jnp.where(domain.is_terminal(after), 0.0, domain.discount * live)
 
 
 class Rollout:
@@ -32,10 +43,10 @@ class Rollout:
         most = domain.horizon if self._steps is None else min(self._steps, domain.horizon)
         steps = jnp.minimum(steps_left, most)
 
-        def transition(state: Array, noise: Array, fallback: Array) -> tuple[Array, Array, Array]:
-            action = domain.guide_action(state, fallback)
-            after = domain.simulate(state, action, noise)
-            return after, jnp.asarray(domain.reward(state, action, after), float), domain.is_terminal(after)
+        def move(state: Array, noise: Array, fallback: Array, account: Array) -> tuple[Array, Array]:
+            live, total, taken = account
+            after, reward, live_after = transition(domain, state, domain.guide_action(state, fallback), noise, live)
+            return after, jnp.stack([live_after, total + live * reward, taken + jnp.sign(live)])
 
         def tile(number: Array, starts: Array) -> tuple[Array, Array]:
             # Drawing noise costs more than stepping. So each step reads a window of one pool, `_STRIDE` further on:
@@ -48,15 +59,18 @@ class Rollout:
                 random.actions(action_key, domain.actions, (length,)).T,
             )
 
-            def advance(carry: tuple[Array, Lanes, Array, Array, Array]) -> tuple[Array, Lanes, Array, Array, Array]:
-                t, state, live, total, taken = carry
-                drawn = (tuple(lax.dynamic_slice_in_dim(pool, _STRIDE * t, size, axis=1)) for pool in pools)
-                state, reward, ended = lane_map(transition, state, *drawn)
-                total = total + jnp.where(live, domain.discount ** t.astype(float) * reward, 0.0)
-                return t + 1, state, live & ~ended, total, taken + live
+            def windows(t: Array | int) -> list[Array]:
+                return [lax.dynamic_slice_in_dim(pool, _STRIDE * t, size, axis=1) for pool in pools]
 
-            start = jnp.int32(0), tuple(starts.T), ~model.is_terminal(starts), jnp.zeros(size), jnp.zeros(size)
-            return lax.while_loop(lambda carry: (carry[0] < steps) & carry[2].any(), advance, start)[3:]
+            def advance(carry: tuple) -> tuple:
+                t, state, account, drawn = carry  # fetched a step ahead, or XLA would not vectorise the step
+                return t + 1, *lane_map(move, state, *map(tuple, drawn), account), windows(t + 1)
+
+            def going_on(carry: tuple) -> Array:
+                return (carry[0] < steps) & (domain.terminal is None or carry[2][0].max() > 0)
+
+            account = jnp.where(model.is_terminal(starts), 0.0, jnp.ones(size)), jnp.zeros(size), jnp.zeros(size)
+            return lax.while_loop(going_on, advance, (jnp.int32(0), tuple(starts.T), account, windows(0)))[2][1:]
 
         return tiles.map_tiles(tile, (states,), tiles.rows_per_tile(32))
 

@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 import gss
 from baselines.agent import Decision, Options, PlannerKind, Setup
 from benchmarks.agents.sizing import fit_to_budget
-from gss._fast import random
+from gss._fast import compiling, random
 from gss._references import resolve
 
 MOST_BYTES = 16 * 2**30
@@ -48,7 +48,7 @@ class _PaperAgent:
             plan = planner.plan(state, random.fold(jax.random.key(seed), steps_left), steps_left)
             return plan.action, plan.work
 
-        self._decide = jax.jit(decide)
+        self._decide = compiling.jit(decide)
         self.reset(0)
         self.act(np.asarray(planner.domain.initial(jax.random.key(0)), np.float64), 1)
 

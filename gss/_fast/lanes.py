@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
-from gss._fast import trigonometry
+from gss._fast import fences, trigonometry
 
 Lanes = tuple[Array, ...]  # a batch of vectors [n], held as n arrays [batch]
 
@@ -50,7 +50,12 @@ def lane_map(function: Callable[..., Any], *arguments: Sequence[Array]) -> Any:
 
 def map_rows(function: Callable[..., Any], *arrays: Array) -> Any:
     """`jax.vmap(function)(*arrays)`, for arrays [batch, n] and a function that returns vectors and scalars."""
-    return _map(function, [tuple(array.T) for array in arrays], lambda lanes: jnp.stack(lanes).T)
+    return _map(function, fences.held([tuple(array.T) for array in arrays]), lambda lanes: stack(lanes).T)
+
+
+def stack(lanes: Sequence[Array]) -> Array:
+    """Lanes as one array [n, batch]. XLA would not vectorise what it fused into the concatenation."""
+    return jnp.stack(fences.held(list(lanes)))
 
 
 def _map(function: Callable[..., Any], arguments: Sequence[Sequence[Array]], pack: Callable[[list[Array]], Any]) -> Any:
@@ -59,15 +64,21 @@ def _map(function: Callable[..., Any], arguments: Sequence[Sequence[Array]], pac
     real = jnp.result_type(*lanes)
     shapes = [jax.ShapeDtypeStruct((len(argument),), real) for argument in arguments]
     closed, result_shapes = jax.make_jaxpr(function, return_shape=True)(*shapes)
-    inputs = [_cells([lane.astype(real) for lane in argument], (len(argument),)) for argument in arguments]
-    if jax.default_backend() == "cpu" and _scalars(closed.jaxpr) <= _MOST_SCALARS:
-        outputs = _evaluate(closed, inputs, batch)
-    else:
-        outputs = _by_vmap(core.jaxpr_as_fun(closed), inputs, shapes, batch)
-    results = []
-    for cells, shape in zip(outputs, jax.tree.leaves(result_shapes), strict=True):
-        spread = [jnp.broadcast_to(jnp.asarray(cell, shape.dtype), batch) for cell in cells.flat]
-        results.append(pack(spread) if shape.shape else spread[0])
+    leaves = jax.tree.leaves(result_shapes)
+    in_lanes = jax.default_backend() == "cpu" and _scalars(closed.jaxpr) <= _MOST_SCALARS
+
+    def flat(*lanes: Array) -> list[Array]:
+        rest = iter(lanes)
+        inputs = [_cells([next(rest).astype(real) for _ in argument], (len(argument),)) for argument in arguments]
+        if in_lanes:
+            outputs = _evaluate(closed, inputs, batch)
+        else:
+            outputs = _by_vmap(core.jaxpr_as_fun(closed), inputs, shapes, batch)
+        typed = (jnp.asarray(x, leaf.dtype) for cells, leaf in zip(outputs, leaves, strict=True) for x in cells.flat)
+        return [jnp.broadcast_to(cell, batch) for cell in typed]
+
+    rest = iter(fences.fenced(flat, lanes) if in_lanes else flat(*lanes))
+    results = [pack([next(rest) for _ in range(leaf.size)]) if leaf.shape else next(rest) for leaf in leaves]
     return jax.tree.unflatten(jax.tree.structure(result_shapes), results)
 
 
@@ -119,11 +130,7 @@ def _evaluate(closed: core.ClosedJaxpr, inputs: Sequence[np.ndarray], batch: tup
 def _apply(equation: core.JaxprEqn, operands: list[np.ndarray], batch: tuple[int, ...]) -> list[np.ndarray]:
     name = equation.primitive.name
     avals: list[Any] = [atom.aval for atom in equation.invars]
-
-    def bind(*arrays: Any) -> list[Any]:
-        result = equation.primitive.bind(*arrays, **equation.primitive.get_bind_params(equation.params))
-        return list(result) if equation.primitive.multiple_results else [result]
-
+    bind = functools.partial(fences.bind, equation)
     if inner := inner_jaxpr(equation):
         return _evaluate(inner, operands, batch)
     if name in _REARRANGING or (name in _INDEXING and all(map(_is_known, operands[_INDEXING[name] :]))):
@@ -166,6 +173,10 @@ def _rearrange(
 def _elementwise(name: str, bind: Callable[..., list[Any]], cells: Sequence[Any]) -> Any:
     if name in ("sin", "cos") and cells[0].dtype == np.float32:
         return getattr(trigonometry, name)(cells[0])
+    if name in ("max", "min") and isinstance(cells[0], np.floating) != isinstance(cells[1], np.floating):
+        bound, value = cells if isinstance(cells[0], np.floating) else cells[::-1]
+        if not np.isnan(bound):  # one instruction, where XLA spends several to pass on a NaN from either side
+            return jnp.where(bound > value if name == "max" else bound < value, bound, value)
     shape = np.broadcast_shapes(*(np.shape(cell) for cell in cells))
     return bind(*(cell if np.shape(cell) == shape else lax.broadcast(cell, shape) for cell in cells))[0]
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from gss._fast.fences import held
 from gss.spaces import Box, Finite
 
 
@@ -42,7 +43,7 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
 
 
 def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
-    return math.sqrt(2) * lax.erf_inv(2 * uniform(key, shape) - 1)
+    return held(math.sqrt(2) * lax.erf_inv(2 * uniform(key, (math.prod(shape),)) - 1)).reshape(shape)
 
 
 def integers(key: Array, count: int, shape: tuple[int, ...] = ()) -> Array:

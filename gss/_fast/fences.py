@@ -1,0 +1,64 @@
+"""Keeping XLA's CPU compiler from fusing too much.
+
+Each output becomes a loop of its own, into which XLA copies all the cheap operations that lead to it. So a long shared
+result is computed once for every lane that reads it, and one awkward operation keeps a whole loop from being vectorised.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+
+_LONGEST_COPY = 24  # operations; repeating fewer is cheaper than a loop of their own
+
+T = TypeVar("T")
+
+
+@jax.jit
+def _identity(arrays: Any) -> Any:
+    return arrays
+
+
+def held(arrays: T) -> T:
+    """`arrays`, computed once and kept in memory: nothing is fused across a call that may not be inlined."""
+    if jax.default_backend() != "cpu":
+        return arrays
+    with set_xla_metadata(inlineable="false"):
+        return _identity(arrays)
+
+
+def fenced(function: Callable[..., list[Array]], arguments: Sequence[Array]) -> list[Array]:
+    """`function(*arguments)`, to the bit, with each value held that has several readers and a long history."""
+    closed = jax.make_jaxpr(function)(*arguments)
+    jaxpr = closed.jaxpr
+    atoms = [atom for equation in jaxpr.eqns for atom in set(filter(_is_variable, equation.invars))]
+    readers = Counter([*atoms, *filter(_is_variable, jaxpr.outvars)])
+    values: dict[Any, Any] = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *arguments], strict=True))
+    history: dict[Any, frozenset[int]] = {}  # the equations that a reader would copy
+
+    def read(atom: Any) -> Any:
+        return values[atom] if _is_variable(atom) else atom.val
+
+    for number, equation in enumerate(jaxpr.eqns):
+        results = bind(equation, *map(read, equation.invars))
+        copied = frozenset([number]).union(*(history.get(atom, ()) for atom in equation.invars if _is_variable(atom)))
+        for variable, result in zip(equation.outvars, results, strict=True):
+            if readers[variable] > 1 and len(copied) > _LONGEST_COPY:
+                values[variable] = held(result)
+            else:
+                values[variable], history[variable] = result, copied
+    return list(map(read, jaxpr.outvars))
+
+
+def bind(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
+    """The results of one equation."""
+    result = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
+    return list(result) if equation.primitive.multiple_results else [result]
+
+
+def _is_variable(atom: Any) -> bool:
+    return not isinstance(atom, core.Literal)
