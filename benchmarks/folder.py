@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -75,3 +76,8 @@ def refresh(folder: Path) -> None:
         with closing(Store(folder)) as store:
             if _is_stale(store):
                 export(store)
+
+
+def default(name: str) -> Path:
+    """The folder for a suite's name, less what a file name cannot hold."""
+    return Path("results", re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.+', "_", name))

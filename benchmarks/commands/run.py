@@ -1,6 +1,5 @@
 """`gss-bench run`."""
 
-import re
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -45,7 +44,7 @@ def command(
         jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
         narrowing = Narrowing.from_flags(seeds, budgets, planners, domains, param or [])
         planned = plan.make(*suite_file.read(suite), narrowing)
-    out = out.expanduser() if out else Path("results", re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.+', "_", planned.suite.name))
+    out = out.expanduser() if out else folder.default(planned.suite.name)
 
     with ExitStack() as stack:
         pool = stack.enter_context(closing(_pool(planned, workers, scheduler)))

@@ -1,0 +1,42 @@
+"""`gss-bench tune`."""
+
+import importlib.util
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Text = str | None
+
+
+def command(
+    suite: Annotated[
+        str, typer.Argument(help="A suite file or a built-in suite, whose planners are tuned on its domains.")
+    ],
+    trials: Annotated[int, typer.Option(metavar="N", min=1, help="For each planner on each domain setting.")] = 30,
+    seeds: Annotated[
+        str, typer.Option(metavar="LIST", help="Of each trial. They may not be among the suite's own.")
+    ] = "1000000-1000007",
+    budget: Annotated[Text, typer.Option(metavar="TIME", help="Per decision. [default: the suite's smallest]")] = None,
+    planners: Annotated[Text, typer.Option(metavar="LIST", help="Only these planners: dpw,vpw.")] = None,
+    domains: Annotated[Text, typer.Option(metavar="LIST", help="Only these domains.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Resumed if it exists. [default: results/NAME-tuning]")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Episodes at once. [default: all cores]")] = None,
+) -> None:
+    """Tune each planner's options with the same number of trials, and write them as a suite."""
+    import jax
+
+    from gss.errors import InputError
+
+    if importlib.util.find_spec("optuna") is None:
+        raise InputError('Tuning needs Optuna. Install the `tune` extra: pip install ".[tune]" in the checkout.')
+    from benchmarks import display, folder, suite_file, tuning
+    from benchmarks.narrowing import Narrowing
+
+    jax.config.update("jax_platforms", "cpu")
+    parsed, source = suite_file.read(suite)
+    out = out.expanduser() if out else folder.default(f"{parsed.name}-tuning")
+    narrowing = Narrowing.from_flags(seeds, budget, planners, domains, [])
+    display.say(f"Tuned suite: {tuning.tune(parsed, source, narrowing, trials, out, workers)}")
