@@ -83,7 +83,7 @@ class FixedGaussian:
             mean = std = np.array([np.nan])
         if not (np.isfinite(mean + std) & (std > 0)).all():
             raise InputError(
-                f"A fixed proposal's `mean` and `std` must each be one number or {n}, with std above 0, not {self._given}."
+                f"A fixed proposal's `mean` and `std` must each be 1 or {n} numbers, std above 0, not {self._given}."
             )
         return mean, std
 

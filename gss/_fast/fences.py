@@ -1,7 +1,7 @@
 """Keeping XLA's CPU compiler from fusing too much.
 
 Each output becomes a loop of its own, into which XLA copies all the cheap operations that lead to it. So a long shared
-result is computed once for every lane that reads it, and one awkward operation keeps a whole loop from being vectorised.
+result is computed once for every lane that reads it, and one awkward operation stops a whole loop's vectorisation.
 """
 
 from collections import Counter

@@ -22,7 +22,8 @@ def _mix(x: Array) -> Array:
 
 def _hash(key: Array, counter: Array) -> Array:
     words = jax.random.key_data(key)
-    return _mix(_mix(counter + words[-1]) ^ words[0] ^ np.uint32(0x9E3779B9))
+    start = _mix(words[-1] + np.uint32(0x9E3779B9))  # or keys 0 and 1 would give one stream, a step apart
+    return _mix(_mix(counter + start) ^ words[0] ^ start)
 
 
 def fold(key: Array, number: Array | int) -> Array:

@@ -89,7 +89,7 @@ def graph_pass(
 def _root_backup(
     domain: Domain, key: Array, graphs: Graphs, drawn: Policy, values: Array, course_action: Array
 ) -> tuple[Array, Array, Surface]:
-    """The best root action on the first layers of this decision's passes together, that on the newest alone, and the layers."""
+    """The best root action by this decision's first layers together, by the newest alone, and those layers."""
     action_key, noise_key = random.split(key, 2)
     root = drawn.states[0, :, :1]
     favourites = [drawn.actions[0, :, :1], course_action[:, None], layers.guide_actions(domain, root)]

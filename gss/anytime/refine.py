@@ -109,7 +109,7 @@ def _candidates(domain: Domain, settings: Settings, bank: Array, old: Course, ke
 
 
 def _scouts(domain: Domain, key: Array, steps: int, count: int) -> Array:
-    """Actions [T, m, count] that switch once, mostly between extremes and rest: routes that no small change leads to."""
+    """Actions [T, m, count] that switch once, mostly between extremes and rest: routes that no nudge finds."""
     level_key, snap_key, switch_key = random.split(key, 3)
     space = domain.actions
     levels = random.uniform(level_key, (2, space.dim, count))

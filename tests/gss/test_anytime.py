@@ -1,0 +1,129 @@
+"""The anytime planner against known optima, with counted passes so that nothing depends on the clock."""
+
+import dataclasses
+import types
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import gss
+from gss.anytime import backup, cost
+from gss.anytime import planner as anytime
+
+
+def play(domain, planner, seeds, passes):
+    step = jax.jit(lambda s, a, xi: (x := domain.step(s, a, xi), domain.reward(s, a, x), domain.is_terminal(x)))
+    returns = []
+    for seed in seeds:
+        rng, state, total = np.random.default_rng(seed), domain.initial(jax.random.key(seed)), 0.0
+        planner.reset(seed)
+        for steps_left in range(domain.horizon, 0, -1):
+            action = planner.plan(state, steps_left, passes=passes).action
+            assert domain.actions.contains(action)
+            state, reward, ended = step(state, action, rng.standard_normal(domain.noise_dim))
+            total += float(reward)
+            if ended:
+                break
+        returns.append(total)
+    return np.array(returns)
+
+
+@pytest.fixture(scope="module")
+def regulator():
+    """A double integrator with no guide and no noise, whose states, actions and rewards have wild units."""
+    unit = np.array([1e4, 1e-3])
+    domain = gss.Domain(
+        name="regulator",
+        initial=lambda key: jnp.array([1e4, 0.0]),
+        step=lambda s, a, xi: s + 0.2 * unit * jnp.array([s[1] / unit[1], (a[0] - 500) / 100]),
+        noise_dim=0,
+        reward=lambda s, a, x: -1e-6 * (jnp.sum((s / unit) ** 2) + ((a[0] - 500) / 100) ** 2),
+        actions=gss.Box([300.0], [700.0]),
+        horizon=25,
+    )
+    return domain, gss.AnytimePlanner(domain)
+
+
+def test_it_reaches_the_riccati_optimum_whatever_the_units(regulator):
+    A, B, P = np.array([[1, 0.2], [0, 1]]), np.array([[0], [0.2]]), np.zeros((2, 2))
+    for _ in range(25):
+        P = np.eye(2) + A.T @ P @ (A - B @ np.linalg.solve(1 + B.T @ P @ B, B.T @ P @ A))
+    returns = play(*regulator, [0, 1, 0], passes=2)
+    np.testing.assert_allclose(returns, -1e-6 * P[0, 0], rtol=0.005)
+    assert returns[0] == returns[2] != returns[1]
+
+
+@pytest.mark.parametrize("budget", [0.002, 0.01, 0.5])
+def test_one_compilation_fills_any_budget_on_a_simulated_clock(regulator, monkeypatch, budget):
+    _, planner = regulator
+    clock, real_run = types.SimpleNamespace(now=0.0), planner._run
+    clock.perf_counter = lambda: clock.now
+
+    def run(program, flags, *rest):
+        real_run(program, flags, *rest)
+        seconds = 0.001 if program is planner._graph else 0.0002 * flags[1]
+        clock.now += seconds
+        return seconds
+
+    for module in (anytime, cost):
+        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(planner, "_run", run)
+    planner._round_cost.seconds, planner._graph_cost.seconds = 0.0002, 0.001
+    planner.reset()
+    choice = planner.plan([1e4, 0.0], 25, seconds=budget)
+    assert 0.85 * budget < clock.now <= budget
+    assert choice.passes >= max(1, 100 * budget)
+    assert planner._adapt._cache_size() == planner._graph._cache_size() == 1
+
+
+def test_the_graph_prices_an_option_that_a_fixed_plan_cannot_see():
+    """Sell one unit, now or at a later random price. Waiting is worth more than the mean price only with feedback."""
+    domain = gss.Domain(
+        name="sale",
+        initial=lambda key: jnp.array([0.0, 0.5]),
+        step=lambda s, a, xi: jnp.array([a[0], xi[0]]),
+        noise_dim=1,
+        reward=lambda s, a, x: a[0] * s[1],
+        actions=gss.Finite([[0.0], [1.0]]),
+        horizon=8,
+        terminal=lambda s: s[0] > 0.5,
+    )
+    worth = 0.0
+    for _ in range(7):
+        worth = worth * norm.cdf(worth) + norm.pdf(worth)
+    returns = play(domain, gss.AnytimePlanner(domain), range(150), passes=5)
+    assert returns.mean() == pytest.approx(worth, abs=3 * returns.std() / np.sqrt(150))
+    assert returns.mean() > 0.9  # selling at once gives 0.5
+
+
+def test_its_backup_gives_exact_values_where_the_layer_covers_and_less_where_not():
+    domain = dataclasses.replace(
+        gss.domains.load("windy-cliff"),
+        step=lambda s, a, xi: s + a + 0.4 * xi,
+        reward=lambda s, a, x: -a @ a,
+        terminal=None,
+    )
+    nodes = 1.2 * jax.random.normal(jax.random.key(0), (2, 2000))
+    actions = jnp.array([[0.0, 0.5, -1.0, 40.0], [0.0, 0.5, 0.3, 0.0]])
+
+    @jax.jit
+    def q_values(values):
+        pairs = backup.outcomes(domain, jax.random.key(1), jnp.zeros((2, 4)), actions, 16)
+        return backup.action_values(pairs, backup.surface(nodes, values, pairs.std)) - pairs.reward
+
+    exact = 3 * actions[0] - (actions**2).sum(axis=0) - 0.32
+    np.testing.assert_allclose(q_values(3 * nodes[0] - (nodes**2).sum(axis=0))[:3], exact[:3], atol=0.06)
+    assert q_values(jnp.tanh(nodes[1]))[3] < q_values(jnp.tanh(nodes[1]))[0] - 0.2
+
+
+def test_bad_arguments_are_named(regulator):
+    domain, planner = regulator
+    with pytest.raises(gss.InputError, match="Did you mean 'warm-start'"):
+        gss.AnytimePlanner(domain, without=["warmstart"])
+    with pytest.raises(gss.InputError, match="either `seconds` or `passes`"):
+        planner.plan([0.0, 0.0], 3)
+    with pytest.raises(gss.InputError, match="`state` has shape"):
+        planner.plan([0.0], 3, passes=1)
