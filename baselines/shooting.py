@@ -75,7 +75,7 @@ class ShootingAgent:
         half = courses.smooth_noise(np.random.default_rng(0), shape, options.smoothness)
         bank = np.stack([half, -half], axis=-1).reshape(*shape[:2], -1)
         self._constants = jnp.asarray([*numbers.values(), options.lookahead, guided_share]), jnp.asarray(bank)
-        course, zero = courses.first_course(domain, steps), np.int32(0)
+        course, zero = courses.first_course(domain, steps), jnp.int32(0)
         self._start = _Carry(course, course, course.guided, courses.first_key(0), zero, zero, jnp.zeros(()))
         self._program, self._cost = compiling.jit(self._iterate), Cost()
 

@@ -10,6 +10,7 @@ from typing import Any
 import filelock
 import optuna
 import tomli_w
+from optuna.storages.journal import JournalFileBackend
 
 from benchmarks import display, plan, planners, problems
 from benchmarks.jobs import Job, digest, titled
@@ -81,7 +82,7 @@ class _Study:
     def best_options(self, trials: int) -> dict[str, Any]:
         """Trial 0 is the planner as the suite has it. Options that the suite sets are never varied."""
         job = self.job
-        journal = optuna.storages.journal.JournalFileBackend(str(self.out / "studies.log"), _NoLock())
+        journal = JournalFileBackend(str(self.out / "studies.log"), _NoLock())
         study = optuna.create_study(
             storage=optuna.storages.JournalStorage(journal),
             study_name=self.name,

@@ -10,6 +10,7 @@ from jax import Array
 
 from gss._fast import random, structure
 from gss._fast.lanes import map_rows
+from gss._fast.triangular import cholesky, lower_inverse
 from gss.domain import Domain
 from gss.errors import InputError
 
@@ -55,7 +56,7 @@ class SharedGaussian:
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
         means, points = self.whitened(states, actions, points)
-        return self.log_normaliser - 0.5 * sum(
+        return jnp.asarray(self.log_normaliser) - 0.5 * sum(
             (x[None, :] - y[:, None]) ** 2 for x, y in zip(points.T, means.T, strict=True)
         )
 
@@ -83,12 +84,12 @@ class Linearised:
         extra = (
             self._bandwidth**2 + 4 * jnp.finfo(means.dtype).eps * jnp.diagonal(covariances, axis1=1, axis2=2) + 1e-30
         )
-        return means, jnp.linalg.cholesky(covariances + extra[:, :, None] * jnp.eye(means.shape[1]))
+        return means, cholesky(covariances + extra[:, :, None] * jnp.eye(means.shape[1]))
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
         means, roots = self._gaussians(states, actions)
         n = means.shape[1]
-        whiteners = jax.scipy.linalg.solve_triangular(roots, jnp.broadcast_to(jnp.eye(n), roots.shape), lower=True)
+        whiteners = lower_inverse(roots)
         gaps = [x[None, :] - mean[:, None] for x, mean in zip(points.T, means.T, strict=True)]
         if n <= 12:  # unrolled, it fuses into one loop
             squares = sum(sum(whiteners[:, i, j, None] * gaps[j] for j in range(i + 1)) ** 2 for i in range(n))

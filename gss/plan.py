@@ -27,4 +27,4 @@ class Graph(NamedTuple):
 
     states: list[Array]  # [width, n] each
     values: list[Array]  # [width] each
-    path: list[int]  # a node in each layer: the one nearest to where the last one's best action leads
+    path: list[int]  # a node in each layer: the successor that weighs most for the last one's best action

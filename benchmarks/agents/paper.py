@@ -9,11 +9,11 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 import gss
 from baselines.agent import Decision, Options, PlannerKind, Setup
+from baselines.shooting import MOST_BYTES
 from benchmarks.agents.sizing import fit_to_budget
 from gss._fast import compiling, random
 from gss._references import resolve
 
-MOST_BYTES = 16 * 2**30
 _SMALLEST, _MOST_ACTIONS, _DEPTH = 4, 64, 12
 
 

@@ -1,4 +1,4 @@
-"""Reacher's closed form against MJX: `taskset -c 0 python -m benchmarks.speed.reacher`."""
+"""What one of Reacher's transitions costs."""
 
 import time
 from collections.abc import Callable
@@ -28,15 +28,3 @@ def seconds_a_transition(domain: gss.Domain, step: Callable[..., Any], repeats: 
         jax.block_until_ready(episodes(starts, actions))
         times.append(time.perf_counter() - start)
     return min(times) / (BATCH * STEPS)
-
-
-def main() -> None:
-    domain = gss.domains.load("reacher")
-    closed_form, mjx = seconds_a_transition(domain, domain.simulate, 20), seconds_a_transition(domain, domain.step, 5)
-    print(
-        f"A transition: closed form {closed_form * 1e9:.1f} ns, MJX {mjx * 1e6:.2f} µs, ratio {mjx / closed_form:.0f}"
-    )
-
-
-if __name__ == "__main__":
-    main()

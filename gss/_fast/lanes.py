@@ -203,7 +203,8 @@ def _dot(left: np.ndarray, right: np.ndarray, dimensions: Any) -> np.ndarray:
 def _by_vmap(
     function: Callable[..., Any], operands: Sequence[np.ndarray], avals: Sequence[Any], batch: tuple[int, ...]
 ) -> list[np.ndarray]:
-    arrays, axes = [], []
+    arrays: list[Any] = []
+    axes: list[int | None] = []
     for cells, aval in zip(operands, avals, strict=True):
         if _is_known(cells):
             arrays.append(cells.astype(aval.dtype))

@@ -86,7 +86,7 @@ class AnytimePlanner:
         key = courses.first_key(whole_number("seed", seed, least=0))
         self._carry = self._start._replace(key=key)
         self._steps_left: int | None = None
-        self._lead = 0.0
+        self._state, self._lead = np.zeros(self.domain.state_dim), 0.0
 
     def plan(
         self, state: ArrayLike, steps_left: int, *, seconds: float | None = None, passes: int | None = None
@@ -95,12 +95,15 @@ class AnytimePlanner:
         began = time.perf_counter()
         if (seconds is None) == (passes is None):
             raise InputError("Give either `seconds` or `passes`.")
-        self._state = np.asarray(state, self._bank.dtype)
-        if self._state.shape != (self.domain.state_dim,):
-            raise InputError(f"`state` has shape {self._state.shape}. Make it ({self.domain.state_dim},).")
+        state = np.array(state, self._bank.dtype)
+        if state.shape != (self.domain.state_dim,):
+            raise InputError(f"`state` has shape {state.shape}. Make it ({self.domain.state_dim},).")
         steps_left = whole_number("steps_left", steps_left)
-        self._moved_on = self._steps_left is not None and steps_left != self._steps_left
-        self._steps_left, self._passes = steps_left, 0
+        # Asking again about the same moment goes on where the last call stopped.
+        self._moved_on = self._steps_left is not None and (
+            steps_left != self._steps_left or (state != self._state).any()
+        )
+        self._state, self._steps_left, self._passes = state, steps_left, 0
         self._starting = True
         if seconds is not None:
             self._run_until(began + FINISH * number("seconds", seconds))

@@ -1,0 +1,40 @@
+"""The manual's examples run, its suites are valid, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from benchmarks import plan, suite_file
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|toml)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace, suites = {"__name__": "manual"}, []
+    for language, code in blocks(page):
+        if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
+            Path(named[1]).write_text(code, "utf-8")
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        elif named:
+            suites.append(named[1])
+    for name in suites:
+        assert plan.make(*suite_file.read(name)).jobs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
