@@ -84,7 +84,7 @@ def lunar_lander() -> gss.Domain:
                 "inflation": 1.1,
                 "direct_sample": True,
                 "rollout_steps": 24,
-                "primitives": [[0.0, thrust, 0.0] for thrust in (15.0, 9.0, 0.0, 12.0, 6.0, 3.0)],
+                "primitives": [[0, 15, 0], [0, 0, 0], [3, 12, 1], [-3, 12, 1], [3, 12, -1], [-3, 12, -1]],
             },
         },
     )
