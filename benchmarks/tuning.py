@@ -10,7 +10,7 @@ from typing import Any
 import filelock
 import optuna
 import tomli_w
-from optuna.storages.journal import JournalFileBackend
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
 from benchmarks import display, plan, planners, problems
 from benchmarks.jobs import Job, digest, titled
@@ -82,7 +82,7 @@ class _Study:
     def best_options(self, trials: int) -> dict[str, Any]:
         """Trial 0 is the planner as the suite has it. Options that the suite sets are never varied."""
         job = self.job
-        journal = JournalFileBackend(str(self.out / "studies.log"), _NoLock())
+        journal = JournalFileBackend(str(self.out / "studies.log"), _NoLock(""))
         study = optuna.create_study(
             storage=optuna.storages.JournalStorage(journal),
             study_name=self.name,
@@ -137,7 +137,7 @@ class _Study:
         return float(rows[f"{job.metric}_return"].mean())
 
 
-class _NoLock:
+class _NoLock(JournalFileOpenLock):
     """The folder's own lock is held already, and unlike the journal's it does not outlive a killed process."""
 
     def acquire(self) -> bool:

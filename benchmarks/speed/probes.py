@@ -38,7 +38,7 @@ def _seconds(work: Callable[[], Any], repeats: int) -> float:
 def backup() -> dict[str, float]:
     """Edges a second, of 32,768 pairs against 512 successors in 8-D."""
     rng = np.random.default_rng(0)
-    arrays = [jnp.asarray(rng.normal(size=shape)) for shape in [(32_768, 8), (512, 8), 512, 512]]
+    arrays = [jnp.asarray(rng.normal(size=shape)) for shape in [(32_768, 8), (512, 8), (512,), (512,)]]
 
     def broadcast(means: jax.Array, points: jax.Array, offsets: jax.Array, values: jax.Array) -> jax.Array:
         return jax.nn.softmax(offsets - 0.5 * ((points[None] - means[:, None]) ** 2).sum(axis=2), axis=1) @ values
