@@ -100,7 +100,7 @@ static void *run(void *argument) {
         floats logit = spread(job.offsets[start + j]);
 #pragma GCC unroll 16
         for (int d = 0; d < DIM; d++) {
-          floats gap = point[d] - mean[d];
+          floats gap = mean[d] - point[d]; /* this way round, the subtraction itself can spread the point */
           if (SCALED) gap *= scale[d];
           logit -= gap * gap;
         }
