@@ -5,7 +5,9 @@
  * Rows lie along the vector lanes, so nothing is reduced across lanes. Differences are taken before squaring, which
  * keeps float32 accurate however far the points are spread. Built for one state length, DIM; SCALED says whether
  * `scales` is read. */
+#define _GNU_SOURCE
 #include <pthread.h>
+#include <sched.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -36,7 +38,7 @@ typedef int32_t ints __attribute__((vector_size(4 * LANES)));
 typedef struct {
   const float *means, *scales, *points, *offsets, *values;
   float *out; /* [4, rows] */
-  int64_t rows, columns, first, last;
+  int64_t rows, columns, *next_row; /* threads take rows in turn */
 } Job;
 
 static inline floats spread(float x) { return x - (floats){0}; }
@@ -83,8 +85,14 @@ static inline floats load(const float *from, int64_t count) {
 static void *run(void *argument) {
   const Job job = *(const Job *)argument;
   const float to_base_two = 0.5f * LOG2_E;
-  for (int64_t row = job.first; row < job.last; row += LANES) {
-    int64_t count = job.last - row < LANES ? job.last - row : LANES;
+  for (int64_t row = 0, stop = 0;; row += LANES) {
+    if (row == stop) { /* about 100,000 edges at a time */
+      int64_t share = LANES * (1 + 100000 / LANES / job.columns);
+      row = __atomic_fetch_add(job.next_row, share, __ATOMIC_RELAXED);
+      stop = row + share;
+    }
+    if (row >= job.rows) break;
+    int64_t count = job.rows - row < LANES ? job.rows - row : LANES;
     floats mean[DIM], scale[DIM], logits[CHUNK];
     for (int d = 0; d < DIM; d++) {
       mean[d] = load(job.means + d * job.rows + row, count);
@@ -141,18 +149,26 @@ XLA_FFI_Error *gaussian_sums(XLA_FFI_CallFrame *frame) {
   int64_t rows = in[0]->dims[1], columns = in[2]->dims[0], threads = *(const int32_t *)in[5]->data;
   if (threads > rows * columns / EDGES_PER_THREAD) threads = rows * columns / EDGES_PER_THREAD;
   threads = threads < 1 ? 1 : threads > MOST_THREADS ? MOST_THREADS : threads;
-  int64_t share = ((rows + threads - 1) / threads + LANES - 1) / LANES * LANES;
+  int64_t next_row = 0;
+  Job job = {in[0]->data, in[1]->data, in[2]->data, in[3]->data, in[4]->data, out->data, rows, columns, &next_row};
+  if (threads == 1) return run(&job);
 
-  Job jobs[MOST_THREADS];
-  pthread_t ids[MOST_THREADS];
-  int started[MOST_THREADS];
-  for (int k = threads - 1; k >= 0; k--) {
-    jobs[k] = (Job){in[0]->data, in[1]->data, in[2]->data, in[3]->data, in[4]->data, out->data,
-                    rows,        columns,     k * share,   (k + 1) * share < rows ? (k + 1) * share : rows};
-    started[k] = k > 0 && pthread_create(&ids[k], NULL, run, &jobs[k]) == 0;
-    if (!started[k]) run(&jobs[k]);
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+#ifdef __linux__
+  /* Linux starts a thread on its parent's core, and moves it only after about as long as the whole call takes. */
+  cpu_set_t others;
+  int here = sched_getcpu();
+  if (here >= 0 && sched_getaffinity(0, sizeof others, &others) == 0) {
+    CPU_CLR(here, &others);
+    if (CPU_COUNT(&others)) pthread_attr_setaffinity_np(&attributes, sizeof others, &others);
   }
-  for (int k = 1; k < threads; k++)
-    if (started[k]) pthread_join(ids[k], NULL);
+#endif
+  pthread_t ids[MOST_THREADS];
+  int started = 0;
+  while (started < threads - 1 && pthread_create(&ids[started], &attributes, run, &job) == 0) started++;
+  run(&job);
+  while (started) pthread_join(ids[--started], NULL);
+  pthread_attr_destroy(&attributes);
   return NULL;
 }
