@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from benchmarks import machine
@@ -39,13 +38,10 @@ def cores() -> Iterator[Figure]:
     if len(machine.allowed_cores()) < 2:
         yield "cores to use; this needs two", 1, ""
         return
-    size = 512, 64, 50, True
-    alone = _probe("plan", *size, 4)["seconds"]
-    yield "the paper's DDI graph on one core", alone, "s"
-    yield "two cores against one", alone / _probe("plan", *size, 4, cores=slice(0, 2))["seconds"], "×"
-    with ThreadPoolExecutor(2) as pool:
-        pair = pool.map(lambda core: _probe("plan", *size, 4, cores=slice(core, core + 1))["seconds"], range(2))
-        yield "the machine's limit: two separate plans at once", 2 * alone / max(pair), "×"
+    for name, size in (("with scored rollouts", (512, 64, 50, True)), ("backups alone", (2048, 64, 4, False))):
+        alone = _probe("plan", *size, 3)["seconds"]
+        yield f"width {size[0]}, {name}: one core", alone, "s"
+        yield "  two cores against one", alone / _probe("plan", *size, 3, cores=slice(0, 2))["seconds"], "×"
 
 
 def compilation() -> Iterator[Figure]:
