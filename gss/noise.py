@@ -13,6 +13,8 @@ from gss import random
 from gss.domain import Domain
 
 _BANK_SIZE = 2**17  # it fits in the cache, and reaches 4.5 standard deviations
+# In standard deviations, and against an ordinary scenario: near the outer nodes of the five-point Gauss-Hermite rule.
+_EXTREME_SIZE, _EXTREME_WEIGHT, _CALM_WEIGHT = 2.8, 0.025, 0.5
 
 # (domain, key, steps, scenarios, candidates) -> noise. A domain without noise gets one scenario.
 Scenarios = Callable[[Domain, Array, int, int, int], Array]
@@ -31,14 +33,33 @@ def independent(domain: Domain, key: Array, steps: int, scenarios: int, candidat
     return random.normal(key, (steps, domain.noise_dim, scenarios if domain.noise_dim else 1, candidates))
 
 
-def with_calm(draw: Scenarios) -> Scenarios:
-    """The scenarios of `draw`, after one without any noise."""
+def stratified(draw: Scenarios) -> Scenarios:
+    """A scenario without noise, and then those of `draw`, with every second pair far out in the tails.
+
+    A few ordinary scenarios cannot see a disaster that has a chance of 1%, so the best sequence would skim its edge.
+    Score these with `stratified_weights`.
+    """
 
     def drawn(domain: Domain, key: Array, steps: int, scenarios: int, candidates: int) -> Array:
         noise = draw(domain, key, steps, scenarios, candidates)
-        return jnp.pad(noise, [(0, 0), (0, 0), (min(domain.noise_dim, 1), 0), (0, 0)])
+        if not domain.noise_dim:
+            return noise
+        extreme = _EXTREME_SIZE * noise / jnp.sqrt((noise**2).mean(axis=1, keepdims=True))
+        return jnp.pad(jnp.where(_is_extreme(scenarios)[:, None], extreme, noise), [(0, 0), (0, 0), (1, 0), (0, 0)])
 
     return drawn
+
+
+def stratified_weights(domain: Domain, scenarios: int) -> np.ndarray:
+    """What each of the scenarios of `stratified` counts for. They sum to 1."""
+    if not domain.noise_dim:
+        return np.ones(1)
+    weights = np.append(_CALM_WEIGHT, np.where(_is_extreme(scenarios), _EXTREME_WEIGHT, 1.0))
+    return weights / weights.sum()
+
+
+def _is_extreme(scenarios: int) -> np.ndarray:
+    return np.arange(scenarios) % ((scenarios + 1) // 2) % 2 == 1
 
 
 def antithetic(key: Array, shape: tuple[int, ...], count: int) -> Array:

@@ -176,11 +176,13 @@ class Passes:
         return memory._replace(**states)
 
     def _optimiser(self, name: str) -> SamplingOptimiser:
-        settings, ingredients, bank = self.settings, self.ingredients, self.banks[name]
+        domain, settings, ingredients, bank = self.model.domain, self.settings, self.ingredients, self.banks[name]
         update = elites.Elites(bank, settings.rollouts, ingredients.centres, ingredients.plain)
-        draw = noise.with_calm(ingredients.draw) if name == "near" else ingredients.draw
-        growth = settings.growth if name == "near" else Growth(first=len(bank), iterations=1)
-        return SamplingOptimiser(self.model.domain, update, len(bank), settings.scenarios, draw=draw, growth=growth)
+        draw, growth = ingredients.draw, Growth(first=len(bank), iterations=1)
+        if name == "near":
+            update = dataclasses.replace(update, weights=noise.stratified_weights(domain, settings.scenarios))
+            draw, growth = noise.stratified(draw), settings.growth if domain.noise_dim else settings.exact_growth
+        return SamplingOptimiser(domain, update, len(bank), settings.scenarios, draw=draw, growth=growth)
 
     def _optimistic(self, memory: Memory) -> Policy:
         return policies.scheduled(self.model.domain, memory.near.params.kept.member(elites.OPTIMISTIC).actions, PLAIN)

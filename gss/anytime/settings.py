@@ -33,6 +33,7 @@ class Settings:
     rollouts: int = 192
     scenarios: int = 4
     growth: Growth = Growth(first=14, iterations=100)  # noqa: RUF009 - of the near sequence's lookahead
+    exact_growth: Growth = Growth(first=30, iterations=10)  # noqa: RUF009 - with no noise for far steps to magnify
     exploring_every: int = 15  # iterations on the far sequence, of which the first looks for a new path
 
     # The graph. The root is one node and makes the decision, so it gets many more candidates and draws of the noise.

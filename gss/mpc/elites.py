@@ -46,12 +46,14 @@ class Elites:
         rollouts: Candidates in an iteration.
         centres: The three kept sequences that are perturbed: the first two both ways, and the last plain.
         plain: The feedback of the candidates that are followed plain.
+        weights: What each scenario [M] counts for in a candidate's score. By default they count alike.
     """
 
     bank: Array
     rollouts: int
     centres: tuple[int, int, int] = NOMINAL, ELITE_MEAN, OPTIMISTIC
     plain: float = PLAIN
+    weights: np.ndarray | None = None
 
     @staticmethod
     def for_domain(domain: Domain, lookahead: int, rollouts: int) -> "Elites":
@@ -82,7 +84,7 @@ class Elites:
 
     def update(self, domain: Domain, params: EliteParams, scored: Scored) -> EliteParams:
         """The best of the kept sequences becomes the nominal, and the others are renewed from the elite."""
-        scores = scored.scores
+        scores = scored.scores if self.weights is None else (self.weights[:, None] * scored.returns).sum(axis=0)
         winner = jnp.argmax(scores[: 2 * _KEPT])
         optimistic = jnp.argmax(scored.returns[0])
         elites = lax.top_k(scores, max(int(_ELITE_SHARE * len(scores)), _LEAST_ELITES))[1]

@@ -33,7 +33,7 @@ _LEAST_STEP, _MOST_STEP = 0.002, 0.1  # shares of the action range
 _MERIT_SHARE = _SHARES.index(0.5)  # a method is judged by the gain of this share, positive for any fair step size
 _MERIT_MEMORY, _MOST_MERIT = 0.7, 3.0  # a running mean of that gain, in standard errors
 _CLEAR_MERIT = 1.0  # from which the policy counts as clearly improving
-_TRIAL_BLOCKS = 6  # before which it is given the benefit of the doubt
+_TRIAL_BLOCKS = 16  # before which it is given the benefit of the doubt
 _ODDS, _BLIND_ODDS = 0.1, 0.01  # that a method without merit has against those with, or if its gradient is 0
 # Rollouts in a batch: as many as take so many steps together, within a range.
 _PATHWISE_BATCH, _RATIO_BATCH, _TEST_BATCH = (2000, 16, 64), (6000, 64, 512), (2500, 16, 256)

@@ -14,6 +14,9 @@ SCALES = 0.004, 0.6  # shares of the action range: from polishing a good sequenc
 _LEAST_PAIRS = 2048  # in a bank: enough that a window seldom repeats within a decision
 _STARTING_NOW = 0.6  # the share of perturbations that are largest at the first step, the only one that is played
 _MOVING_ALL = 0.6  # the share that move every coordinate; the others move one
+_SMOOTHEST = 0.25  # share of the steps over which a perturbation stays correlated, at most
+# This share move every step and coordinate at once, as CEM's do. They find changes that pay only together.
+_BROAD, _BROAD_SCALES, _BROAD_MEMORY = 0.3, (0.05, 0.3), 4.0
 _EXTREME = 0.75  # the share of a bang-bang sequence's levels that are a bound or the middle of the range
 
 
@@ -42,12 +45,15 @@ def multiscale_bank(domain: Domain, steps: int, rollouts: int, scales: tuple[flo
     def log_uniform(low: float, high: float) -> np.ndarray:
         return np.exp(rng.uniform(np.log(low), np.log(high), count))
 
-    noise = smooth_noise(rng, (steps, dim, count), log_uniform(1, steps + 1))
+    broad = rng.random(count) < _BROAD
+    memory = np.where(broad, _BROAD_MEMORY, log_uniform(1, _SMOOTHEST * steps + 1))
+    noise = smooth_noise(rng, (steps, dim, count), memory)
     centre = np.where(rng.random(count) < _STARTING_NOW, 0.0, log_uniform(1, steps + 1) - 1)
     envelope = np.exp(-np.abs(np.arange(steps)[:, None] - centre) / log_uniform(1, 2 * steps))
     moved = (rng.random(count) < _MOVING_ALL) | (np.arange(dim)[:, None] == rng.integers(dim, size=count))
-    sizes = log_uniform(*scales) * (domain.actions.high - domain.actions.low)[:, None]
-    return with_opposites(noise * envelope[:, None, :] * moved * sizes)
+    shapes = np.where(broad, 1.0, envelope[:, None, :] * moved)
+    sizes = np.where(broad, log_uniform(*np.clip(_BROAD_SCALES, *scales)), log_uniform(*scales))
+    return with_opposites(noise * shapes * sizes * (domain.actions.high - domain.actions.low)[:, None])
 
 
 def draw(bank: Array, key: Array, count: int) -> Array:

@@ -77,7 +77,8 @@ def _started(domain: Domain, policy: FeedbackPolicy, batch: Batch) -> tuple[Feed
     """With its origin here, and without a guide at a constant action that is worth starting from.
 
     That is 0 if it is inside the box, and else the best between the box's two corners. The middle may lie where the
-    domain clips the action, and there the policy would get no gradient.
+    domain clips the action, and there the policy would get no gradient. Nor would it in a corner, so if a corner is best
+    it starts from the middle after all.
     """
     origin = feedback.features(domain, batch.state, batch.clock(0)).at[0].set(0.0)
     policy, space = policy._replace(origin=origin), domain.actions
@@ -100,7 +101,7 @@ def _started(domain: Domain, policy: FeedbackPolicy, batch: Batch) -> tuple[Feed
         domain, lambda t, state, action: action, starts, scenarios, batch.steps, [jnp.asarray(actions)[None, :, None]]
     )
     best = jnp.asarray(shifts)[jnp.argmax(jnp.nan_to_num(played.returns.mean(axis=0), nan=-jnp.inf))]
-    return constant(best), played.lengths.sum()
+    return constant(jnp.where(jnp.abs(best) < 0.5, best, 0.0)), played.lengths.sum()
 
 
 def _whitened(domain: Domain, found: Spread, fallback: Spread) -> Spread:
