@@ -66,6 +66,7 @@ class Settings:
     # every direction of at least this importance. It fades as a win does.
     opening_share: float = 1.2
     least_importance: float = 0.15
+    opening_passes: int = 5  # then the first pass is one in so many, to see early whether the policy needs the time
     first_wins: tuple[tuple[str, float], ...] = ("near", 0.7), ("far", 0.2), ("policy", 0.2)
     win_memory: float = 0.75
     pass_seconds: float = 0.004  # between comparisons,

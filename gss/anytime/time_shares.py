@@ -13,6 +13,7 @@ class TimeShares:
         self._settings, self._activities, self._comparison = settings, activities, comparison
         self._wins = {name: dict(settings.first_wins).get(name, 0.0) for name in activities}
         self._extra = {"policy": 0.0, "graph": 0.0}
+        self._undecided = False  # between the graph and the policy, before any comparison
         self._credit = dict.fromkeys(activities, 0.0)  # seconds
 
     def run_pass(self, deadline: float, run: Callable[[str, int], object]) -> bool:
@@ -20,12 +21,16 @@ class TimeShares:
         settings, end = self._settings, deadline - self._comparison.seconds
         usual = max(settings.pass_seconds, settings.pass_comparisons * self._comparison.seconds)
         passes = max(int(time_left(deadline) / usual), 1)
+        short, self._undecided = self._undecided and time_left(deadline) > usual, False
+        passes = max(passes, settings.opening_passes) if short else passes
         seconds = max(time_left(end), 0.0) / passes
         shares = {name: settings.least_share + wins + self._extra.get(name, 0.0) for name, wins in self._wins.items()}
         for name, program in self._activities.items():
             earned = self._credit[name] + seconds * shares[name] / sum(shares.values())
             self._credit[name] = min(earned, seconds + program.seconds)
             self._spend(name, min(int(self._credit[name] / program.seconds), program.steps_before(end)), run)
+        if short:  # whatever it shows, the first decision gets a graph
+            self._credit["graph"] = self._activities["graph"].seconds
         if passes > 1 and self._activities:
             return True
         for name in sorted(shares, key=shares.__getitem__, reverse=True):
@@ -38,6 +43,7 @@ class TimeShares:
 
         A finite choice may end the episode at once, before a policy that started slowly has learned to wait.
         """
+        self._undecided = fine and not finite
         self._extra = {"policy": self._settings.learning_share * finite, "graph": self._settings.opening_share * fine}
 
     def observe(self, winner: str, learning: float) -> None:

@@ -63,8 +63,10 @@ def pathwise(
         by_state, by_action = (_usable(part, weight) for part in jax.grad(outcome, (0, 1))(state, clipped))
         (seen, _), through_inputs = jax.vjp(policy_inputs, state)
         excess = (action - clipped) / (_LEAK * _range(domain))
-        by_seen, factors = policy.backward(domain, seen, by_action / (1 + excess**2))
-        return _usable(by_state + through_inputs((by_seen, by_action / (1 + excess**2)))[0], weight), factors
+        # A push further out fades twice as fast, or a policy that is clipped everywhere would run away.
+        by_action /= (1 + excess**2) * jnp.where(excess * by_action > 0, 1 + excess**2, 1.0)
+        by_seen, factors = policy.backward(domain, seen, by_action)
+        return _usable(by_state + through_inputs((by_seen, by_action))[0], weight), factors
 
     ahead = jnp.zeros((domain.state_dim, size))
     sums = outer_sums(back, ahead, [played.recorded, scenarios], played.lengths.max())

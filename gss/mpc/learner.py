@@ -25,7 +25,7 @@ from gss.spaces import Finite
 _UNITS = 16  # hidden; more learn no faster within an episode
 _BLOCK = 6  # Adam steps: enough for their change to stand out from the test's noise
 # A short horizon gives tame gradients even where the first policy is unstable. It grows by this factor with each block.
-_FIRST_HORIZON, _GROWTH = 12.0, 1.2
+_FIRST_HORIZON, _GROWTH = 24.0, 1.2
 # The shares of a block's change that the test tries, and what the winning one does to the step size.
 _SHARES = 1.0, 2.0, 0.5, 0.0
 _STEP_FACTORS = 1.1, 1.4, 1.0, 0.75
@@ -43,7 +43,7 @@ class Method(NamedTuple):
     estimator: Estimator
     batch: tuple[int, int, int]
     exploration: float  # the deviation of the noise on actions, as a share of their range
-    first_step: float = 0.005  # likewise; a long one can throw the policy to where the domain clips it
+    first_step: float = 0.007  # likewise; a long one can throw the policy to where the domain clips it
 
 
 # Wide exploration crosses flat stretches of the return, and narrow exploration leaves the optimum where it is.
