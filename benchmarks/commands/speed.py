@@ -8,7 +8,9 @@ import typer
 def command(
     only: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Some of: backup, rollouts, cores, compilation, scale, reacher, harness."),
+        typer.Option(
+            metavar="LIST", help="Some of: backup, rollouts, parts, cores, compilation, scale, reacher, harness."
+        ),
     ] = None,
 ) -> None:
     """Measure the kernels and the harness on this machine. It takes about five minutes; keep the machine idle."""

@@ -77,8 +77,8 @@ def _started(domain: Domain, policy: FeedbackPolicy, batch: Batch) -> tuple[Feed
     """With its origin here, and without a guide at a constant action that is worth starting from.
 
     That is 0 if it is inside the box, and else the best between the box's two corners. The middle may lie where the
-    domain clips the action, and there the policy would get no gradient. Nor would it in a corner, so if a corner is best
-    it starts from the middle after all.
+    domain clips the action, and there the policy would get no gradient. Nor would it in a corner, so if a corner is
+    best it starts from the middle after all.
     """
     origin = feedback.features(domain, batch.state, batch.clock(0)).at[0].set(0.0)
     policy, space = policy._replace(origin=origin), domain.actions

@@ -29,6 +29,9 @@ from gss import compiling
 from gss.graph.backups import weighted
 from gss.graph.model import Model
 
+_PARTS = "control-sequences", "learned-policy", "graph-backup"
+_BUDGET, _DECISIONS = 0.01, 20  # a rate is the best of so many decisions
+
 
 def _seconds(work: Callable[[], Any], repeats: int) -> float:
     """The best of `repeats`."""
@@ -62,12 +65,28 @@ def rollouts(name: str) -> dict[str, float]:
     starts = jax.vmap(domain.initial)(jax.random.split(key, 32_768))
     roll = compiling.jit(lambda starts, left: gss.Rollout().counted_values(Model(domain), key, starts, left))
     steps = float(roll(starts, domain.horizon)[1].sum())
-    tree = DPW.build(Setup(domain, DPW.options(), 0.01, "native"))
+    return {"gss": steps / _seconds(lambda: roll(starts, domain.horizon), 8), "tree": _tree_rate(domain)}
+
+
+def parts(name: str) -> dict[str, float]:
+    """Steps a second of the anytime planner with each of its parts alone, and of the native DPW, at the start."""
+    domain = gss.domains.load(name)
+    state, rates = domain.initial(jax.random.key(0)), {"tree": _tree_rate(domain)}
+    for part in _PARTS:
+        planner = gss.AnytimePlanner(domain, without=[other for other in _PARTS if other != part])
+        rates[part] = (
+            max(planner.plan(state, domain.horizon, seconds=_BUDGET).work for _ in range(_DECISIONS)) / _BUDGET
+        )
+    return rates
+
+
+def _tree_rate(domain: gss.Domain) -> float:
+    state, tree = (
+        np.asarray(domain.initial(jax.random.key(0))),
+        DPW.build(Setup(domain, DPW.options(), _BUDGET, "native")),
+    )
     tree.reset(0)
-    return {
-        "gss": steps / _seconds(lambda: roll(starts, domain.horizon), 8),
-        "tree": max(tree.act(np.asarray(starts[0]), domain.horizon).work for _ in range(20)) / 0.01,
-    }
+    return max(tree.act(state, domain.horizon).work for _ in range(_DECISIONS)) / _BUDGET
 
 
 def plan(width: int, n_actions: int, depth: int, scored: bool, repeats: int) -> dict[str, float]:
@@ -98,5 +117,5 @@ def reacher() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    probes: list[Callable[..., Any]] = [backup, rollouts, plan, anytime, reacher]
+    probes: list[Callable[..., Any]] = [backup, rollouts, parts, plan, anytime, reacher]
     print(json.dumps({probe.__name__: probe for probe in probes}[sys.argv[2]](*json.loads(sys.argv[3]))))

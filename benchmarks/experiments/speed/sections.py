@@ -34,6 +34,15 @@ def rollouts() -> Iterator[Figure]:
         yield f"{name}: GSS against the native DPW", rates["gss"] / rates["tree"], "×"
 
 
+def parts() -> Iterator[Figure]:
+    for name in ("storage", "windy-cliff", "rotating-ddi"):
+        rates = _probe("parts", name)
+        tree = rates.pop("tree")
+        yield f"{name}: the native DPW", tree / 1e6, "M steps/s"
+        for part, rate in rates.items():
+            yield f"  gss with only its {part}, against that", rate / tree, "×"
+
+
 def cores() -> Iterator[Figure]:
     if len(machine.allowed_cores()) < 2:
         yield "cores to use; this needs two", 1, ""
@@ -68,6 +77,7 @@ def reacher() -> Iterator[Figure]:
 SECTIONS: dict[str, Callable[[], Iterable[Figure]]] = {
     "backup": backup,
     "rollouts": rollouts,
+    "parts": parts,
     "cores": cores,
     "compilation": compilation,
     "scale": scale,
