@@ -8,7 +8,7 @@ import pandas as pd
 from analysis import contests, gaps, summary, wording
 from analysis.columns import BEST_KNOWN_KINDS
 from analysis.results import BUDGETED, CONTROLLER, Results
-from analysis.tables import Table, make_table, where
+from analysis.tables import Table, make_table, naming_cells, where
 
 _REGRET = [
     *summary.WHERE,
@@ -30,10 +30,7 @@ def regret(results: Results, means: pd.DataFrame) -> Table:
     data = means.assign(ci_low=limit - means["ci_high"], ci_high=limit - means["ci_low"]).loc[limit.notna(), _REGRET]
     rows = [
         {
-            "Domain": where(entry),
-            "Planner": entry.name + entry.marks,
-            "Budget": wording.seconds(entry.budget),
-            "n": str(entry.n),
+            **naming_cells(entry),
             "Regret": wording.estimate(entry.regret, entry.se),
             "95% interval": wording.interval(low, high),
             "Against": _limit(entry),

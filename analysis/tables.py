@@ -99,14 +99,21 @@ def _headline(verdicts: list[dict[str, Any]]) -> list[str]:
     return sentences
 
 
+def naming_cells(entry: Any) -> dict[str, str]:
+    """The cells with which an entry's row starts."""
+    return {
+        "Domain": where(entry),
+        "Planner": entry.name + entry.marks,
+        "Budget": wording.seconds(entry.budget),
+        "n": str(entry.n),
+    }
+
+
 def means(results: Results) -> Table:
     data = summary.summary_of(results)
     rows = [
         {
-            "Domain": where(entry),
-            "Planner": entry.name + entry.marks,
-            "Budget": wording.seconds(entry.budget),
-            "n": str(entry.n),
+            **naming_cells(entry),
             "Return": wording.estimate(entry.mean, entry.se),
             "95% interval": wording.interval(low, high),
             "Time": wording.seconds(entry.decision_time_mean),
