@@ -2,6 +2,7 @@
 
 import math
 import time
+import timeit
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _LEAST_LOG_STEP = 0.15  # between two scales, for the exponent to be read off no
 _MOST_GROWTH = 6.0  # of the scale in one trial, so that no trial takes very long
 _SEED = 2**31  # far from any seed that a suite reports
 _ENOUGH_SECONDS, _ENOUGH_EPISODES = 2.0, 16  # for a mean decision time
+_BATCH, _REPEATS = 256, 4  # for the time of a step; the first repeat compiles
 _HOPELESS = 5  # budgets: an episode whose decisions all take longer is cut short
 
 
@@ -48,6 +50,16 @@ def fit_scale(
         scale *= min((window.aim / load) ** (1 / exponent), _MOST_GROWTH)
     scale, load = min(tried, key=lambda trial: (trial[1] > 1, abs(math.log(trial[1] / window.aim))))
     return {"scale": scale, "load": load}
+
+
+def step_seconds(domain: gss.Domain) -> float:
+    """What one step of the planning model takes within a batch, in plain JAX."""
+    states = np.tile(np.asarray(domain.initial(jax.random.key(0)), np.float64), (_BATCH, 1))
+    actions = np.random.default_rng(_SEED).uniform(
+        domain.actions.low, domain.actions.high, (_BATCH, domain.actions.dim)
+    )
+    step, noise = jax.jit(jax.vmap(domain.simulate)), np.zeros((_BATCH, domain.noise_dim))
+    return min(timeit.repeat(lambda: np.asarray(step(states, actions, noise)), number=1, repeat=_REPEATS)) / _BATCH
 
 
 def mean_decision_time(agent: Agent, domain: gss.Domain, budget: float) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gss import compiling
 from gss._arguments import number
 from gss.anytime import ingredients
-from gss.anytime.deadline import Carry, deadline_after
+from gss.anytime.deadline import Carry, deadline_after, time_left
 from gss.anytime.passes import Passes
 from gss.anytime.programs import Report, program
 from gss.anytime.settings import Settings
@@ -102,7 +102,7 @@ class AnytimePlanner:
         self._state, self._steps_left = np.zeros(self.domain.state_dim), 0
         self._time_shares = TimeShares(self._settings, self._activities, self._comparison)
         for timed in self._programs:
-            timed.seconds = timed.first_seconds
+            timed.start_episode()
 
     def plan(
         self, state: ArrayLike, steps_left: int, *, seconds: float | None = None, passes: int | None = None
@@ -123,7 +123,8 @@ class AnytimePlanner:
         self._state, self._steps_left = state, steps_left
 
         if opening and deadline is not None:
-            fine = "graph" in self._activities and bool(self._run("graph", 0).fine)
+            fits = "graph" in self._activities and self._activities["graph"].quickest < time_left(deadline)
+            fine = fits and bool(self._run("graph", 0).fine)
             self._time_shares.open(fine, finite=isinstance(self.domain.actions, Finite))
 
         count, done, more = 0 if passes is None else whole_number("passes", passes), 0, True
@@ -136,9 +137,8 @@ class AnytimePlanner:
             more = done < count if deadline is None else self._time_shares.run_pass(deadline, self._run)
             report = self._run("comparison", 1)
             self._time_shares.observe(self._entries[int(report.leader)], report.learning)
-        if opening:  # late decisions are cheaper, so the next episode starts from what this one's first cost
-            for timed in self._programs:
-                timed.first_seconds = timed.seconds
+        for timed in self._programs:
+            timed.end_decision(first=opening)
         return Choice(np.array(report.action), done, report.work)
 
     def _run(self, name: str, count: int) -> Report:

@@ -27,6 +27,8 @@ _SHRINKING = {
 # The shares of the budget that the steps which no decision can do without may take. The others run if they fit.
 _MOST_SHARES = {"comparison": 0.5, "near": 0.3}
 _WINDOW = calibration.Window(0.0, 0.75, 1.0)  # any size that fits will do, since passes fill the rest
+_SLOW_STEP = 3e-6  # seconds; a quicker step is much quicker still in a rollout, so its own time says little
+_LEAST_SCALE = 1e-3  # by when every size is at about its least
 _PASSES = 4  # where the options fix the size without naming `passes`
 _PASS_SECONDS, _EDGE_SECONDS, _PAIR_SECONDS = 6e-3, 5e-10, 1e-7  # rough costs, for a suite's estimate
 _COPIES_OF_LAYERS = 4  # about how many a pass holds at once
@@ -89,7 +91,19 @@ def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, float]:
         seconds = _compiled(setup.domain, tuple(setup.options.without), **_sizes(setup, scale)).least_seconds
         return max(seconds.get(name, 0.0) / share for name, share in _MOST_SHARES.items()) / budget
 
-    return calibration.fit_scale(load_at, 1.0, _WINDOW)
+    return calibration.fit_scale(load_at, _first_scale(setup, budget), _WINDOW)
+
+
+def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
+    """Each trial compiles, so a slow simulator starts from the scale at which its steps alone would fit."""
+    domain, seconds, scale = setup.domain, calibration.step_seconds(setup.domain), 1.0
+    while seconds > _SLOW_STEP and scale > _LEAST_SCALE:
+        sizes, noisy = _sizes(setup, scale), bool(domain.noise_dim)
+        steps = sizes["rollouts"] * (1 + noisy * sizes["scenarios"]) * sizes["lookahead"]
+        if steps * seconds <= _WINDOW.aim * _MOST_SHARES["near"] * budget:
+            break
+        scale /= 2
+    return scale
 
 
 def _build(setup: Setup[AnytimeOptions]) -> _AnytimeAgent:

@@ -15,8 +15,9 @@ from gss import compiling, random
 FINISH = 0.97  # the share of a budget that planners aim to use
 _RISE, _FALL = 0.5, 0.25  # the weight of a new timing: a cost rises quickly and falls slowly, as overruns are worse
 _STALL = 2.0  # no timing counts as more than this many times the cost, so one stall is not believed
+_DOUBT = 0.8  # of a cost that is kept for each decision in which its step has not run
 _BATCH_SHARE = 0.7  # of the steps that seem to fit, this many run before the clock is read again
-_WARM_UP_RUNS = 8
+_WARM_UP_RUNS, _WARM_UP_SECONDS = 8, 0.2  # a step that takes longer than all these is timed well enough by one run
 _NEXT_KEY = 1000  # the stream that a key is renewed from, far from those that steps split off
 
 
@@ -57,14 +58,15 @@ class TimedProgram:
     ) -> None:
         self.compiled, self._constants = compiling.jit(function), constants
         self._merge = merge
-        self.seconds = self.first_seconds = self.quickest = 1.0
+        self.seconds = self._first_seconds = self._usual = self.quickest = 1.0
+        self._has_run = False
 
     def run(
         self, carry: Carry, state: np.ndarray, steps_left: int, count: int, *flags: int
     ) -> tuple[Carry, np.ndarray]:
         """Take `count` steps, and learn from how long they took."""
         carry, report, seconds = self._timed(carry, state, np.array([steps_left, count, *flags], np.int32))
-        each = seconds / count if count else self.seconds
+        each, self._has_run = seconds / count if count else self.seconds, self._has_run or count > 0
         self.seconds += (_RISE if each > self.seconds else _FALL) * (min(each, _STALL * self.seconds) - self.seconds)
         return carry, report
 
@@ -74,9 +76,23 @@ class TimedProgram:
         for _ in range(1 + _WARM_UP_RUNS):
             carry, _, seconds = self._timed(carry, state, np.array([steps_left, 1, *flags], np.int32))
             times.append(seconds)
-        self.seconds = self.first_seconds = statistics.fmean(times[1:])
+            if sum(times[1:]) > _WARM_UP_SECONDS:
+                break
+        self.seconds = self._first_seconds = self._usual = statistics.median(times[1:])
         self.quickest = min(times)
         return carry
+
+    def start_episode(self) -> None:
+        """Late decisions are cheaper, so an episode starts from what the last one's first cost."""
+        self.seconds = self._first_seconds
+
+    def end_decision(self, first: bool = False) -> None:
+        """A step that seems too long to fit is never timed again, so a cost above the warm-up's must not last."""
+        if not self._has_run:
+            self.seconds = max(_DOUBT * self.seconds, min(self.seconds, self._usual))
+        if first:
+            self._first_seconds = min(self.seconds, self._usual)
+        self._has_run = False
 
     def steps_before(self, deadline: float) -> int:
         """How many steps to take before reading the clock again; 0 once none fits."""

@@ -2,6 +2,7 @@
 
 import types
 
+import jax
 import numpy as np
 import pytest
 
@@ -59,3 +60,17 @@ def test_gss_paper_takes_a_users_tail_and_repeats_itself_from_a_seed(tmp_path):
 def test_a_graph_too_large_for_memory_is_refused_with_the_estimate(kind):
     with pytest.raises(gss.InputError, match=r"about [\d,]+ GB"):
         kind.check(Setup(gss.domains.load("storage"), kind.options(width=10**7, n_actions=1000, depth=5)))
+
+
+def test_the_variants_are_their_originals_in_other_coordinates():
+    variants = suite_file.BUILT_IN_FOLDER / "variants.py"
+    plain, key = gss.domains.load("windy-cliff"), jax.random.key(0)
+    hidden = gss.domains.load(f"{variants}:disguised", of="windy-cliff", padding=2, mixed=True)
+    s, disguised = plain.initial(key), hidden.initial(key)
+    assert hidden.state_dim == 4 and not np.allclose(s, disguised[:2], atol=0.1)
+    for xi in np.random.default_rng(0).normal(size=(8, 4)):
+        a = plain.guide_action(s)
+        np.testing.assert_allclose(hidden.guide_action(disguised), a, atol=1e-3)
+        after = plain.step(s, a, xi[:2]), hidden.step(disguised, a, xi)
+        assert plain.reward(s, a, after[0]) == hidden.reward(disguised, a, after[1])
+        s, disguised = after

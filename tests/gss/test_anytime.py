@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import gss
 from gss.anytime import deadline
+from gss.anytime.deadline import Carry, TimedProgram
 from gss.graph.backups import moments, regression
 from gss.graph.backups.metric import Metric
 
@@ -72,7 +73,8 @@ def test_one_compilation_fills_any_budget_on_a_simulated_clock(regulator, monkey
             return real(carry, state, flags, *rest)
 
         monkeypatch.setattr(program, "compiled", run)
-        program.first_seconds = seconds
+        for cost in "_first_seconds", "_usual":
+            monkeypatch.setattr(program, cost, seconds)
     planner.reset()
     choice = planner.plan([1e4, 0.0], 25, seconds=budget)
     assert 0.85 * budget < clock.now <= budget
@@ -148,3 +150,27 @@ def test_bad_arguments_are_named(regulator):
         planner.plan([0.0, 0.0], 3)
     with pytest.raises(gss.InputError, match="`state` has shape"):
         planner.plan([0.0], 3, passes=1)
+
+
+def test_a_slow_spell_bars_a_step_neither_for_long_nor_in_the_next_episode(monkeypatch):
+    program, carry = TimedProgram(lambda carry, *_: (carry, jnp.zeros(1))), Carry.first(jnp.zeros(1), 0)
+
+    def taking(seconds):
+        monkeypatch.setattr(program, "_timed", lambda carry, *_: (carry, np.zeros(1), seconds))
+
+    def stall():
+        taking(100.0)
+        for _ in range(3):
+            program.run(carry, np.zeros(1), 1, 1)
+        program.end_decision(first=True)
+        assert program.seconds > 0.03
+
+    taking(0.01)
+    program.warm_up(carry, np.zeros(1), 1)
+    stall()
+    for _ in range(10):
+        program.end_decision()
+    assert program.seconds == 0.01
+    stall()
+    program.start_episode()
+    assert program.seconds == 0.01

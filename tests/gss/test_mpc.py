@@ -132,3 +132,13 @@ def test_the_bank_gives_standard_normal_numbers():
     drawn = np.asarray(jax.vmap(lambda key: noise.from_bank(key, (50,)))(jax.random.split(KEY, 4000)))
     assert abs(drawn.mean()) < 0.01 and abs(drawn.std() - 1) < 0.01 and abs((drawn**4).mean() - 3) < 0.1
     assert np.abs(np.corrcoef(drawn.T) - np.eye(50)).max() < 0.08
+
+
+def test_stratified_scenarios_see_a_rare_disaster_at_about_its_chance():
+    domain = gss.domains.load("hill-car")
+    weights = noise.stratified_weights(domain, 4)
+    drawn = noise.stratified(noise.shared)(domain, jax.random.key(0), 5000, 4, 1)[:, 0, :, 0]
+    assert weights.sum() == pytest.approx(1) and not drawn[:, 0].any()
+    np.testing.assert_allclose(drawn @ weights, 0, atol=1e-6)
+    assert (drawn > 2.33).any(axis=1).all()  # a normal is beyond it one time in a hundred
+    assert 0.005 < ((drawn > 2.33) @ weights).mean() < 0.025

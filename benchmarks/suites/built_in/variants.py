@@ -59,7 +59,9 @@ def _padded(domain: gss.Domain, count: int) -> gss.Domain:
 def _mixed(domain: gss.Domain) -> gss.Domain:
     """The coordinates are rotated into each other, and then each is rescaled."""
     n, rng = domain.state_dim, np.random.default_rng(1)
-    mixing = np.exp(rng.uniform(*np.log(_SCALES), (n, 1))) * np.linalg.qr(rng.normal(size=(n, n)))[0]
+    mixing = (
+        np.exp(rng.uniform(np.log(_SCALES[0]), np.log(_SCALES[1]), (n, 1))) * np.linalg.qr(rng.normal(size=(n, n)))[0]
+    )
     unmixing = np.linalg.inv(mixing)
     return _seen_through(
         domain,
