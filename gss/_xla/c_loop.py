@@ -23,7 +23,6 @@ from gss._xla.steps import Loop, Vectors, Windows
 
 _WIDEST_VECTOR = 16  # lanes, as in vectors.h; a batch is filled up to a multiple of it
 _MOST_NUMBERS = 200_000  # that a step may close over: each becomes an object while it is printed
-_MOST_CARRIED = 1024  # numbers of a trajectory: those of a group then take up to 1 MiB of the thread's stack
 _FLAGS = ("-fwrapv",)  # whole numbers wrap around in JAX, where C leaves overflow undefined
 _NAME_DIGITS = 24  # of a hash: too many for two sources to share by chance
 
@@ -70,7 +69,7 @@ def compiled(
 ) -> Callable[[Array], tuple[Vectors, Vectors]] | None:
     """The loop on these arrays, as a function of its steps. None if a step does what cannot be printed."""
     batch = carry[0].shape[1:]
-    if sum(map(len, carry)) > _MOST_CARRIED or not all(_covers(x, loop.length, batch) for x in inputs):
+    if not all(_covers(x, loop.length, batch) for x in inputs):
         return None
     rows, columns = math.prod(batch[:-1]), -(-batch[-1] // _WIDEST_VECTOR) * _WIDEST_VECTOR
 

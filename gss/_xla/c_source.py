@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
+from gss import jaxprs
 from gss._xla.scalars import Interpreter, along, cells_of, is_known
 
 FLOAT, INT, BOOL = map(np.dtype, ("float32", "int32", "bool"))
@@ -275,10 +276,7 @@ class Printer(Interpreter):
 
     def _loop(self, params: dict[str, Any], operands: list[np.ndarray]) -> list[np.ndarray]:
         """A `lax.scan` that stacks no results."""
-        if "num_carry" in params:  # JAX has two ways to say which operands are which
-            constants, carried = params["num_consts"], params["num_carry"]
-        else:
-            constants, carried, _ = map(len, params["ft_in"].unpack())
+        constants, carried = jaxprs.scan_groups(params)
         if len(params["jaxpr"].out_avals) > carried:
             raise Unsupported("stacked results")
         if not params["length"]:

@@ -14,6 +14,7 @@ import jax
 from jax import Array
 from jax.extend import core
 
+from gss import jaxprs
 from gss._xla import fallback
 
 _LONGEST_COPY = 24  # operations; repeating fewer is cheaper than a loop of their own
@@ -57,7 +58,7 @@ def _with_fences(closed: core.ClosedJaxpr, arguments: Sequence[Array]) -> list[A
         return values[atom] if _is_variable(atom) else atom.val
 
     for number, equation in enumerate(jaxpr.eqns):
-        results = bind(equation, *map(read, equation.invars))
+        results = jaxprs.bind(equation, *map(read, equation.invars))
         copied = frozenset([number]).union(*(history.get(atom, ()) for atom in equation.invars if _is_variable(atom)))
         for variable, result in zip(equation.outvars, results, strict=True):
             if readers[variable] > 1 and len(copied) > _LONGEST_COPY:
@@ -65,12 +66,6 @@ def _with_fences(closed: core.ClosedJaxpr, arguments: Sequence[Array]) -> list[A
             else:
                 values[variable], history[variable] = result, copied
     return list(map(read, jaxpr.outvars))
-
-
-def bind(equation: core.JaxprEqn, *operands: Any) -> list[Any]:
-    """The results of one equation."""
-    result = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
-    return list(result) if equation.primitive.multiple_results else [result]
 
 
 def _is_variable(atom: Any) -> bool:

@@ -18,11 +18,13 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
+from gss import jaxprs
 from gss._xla import fallback, fences, trigonometry
 from gss._xla.scalars import Interpreter, cells_of, inner_jaxpr, is_known
 
 Lanes = tuple[Array, ...]  # a batch of vectors [n], held as n arrays [batch]
 
+MOST_LANES = 192  # numbers in a function's arguments; with more, whole arrays compile far sooner and run as fast
 _MOST_SCALARS = 3000  # beyond this, compiling every scalar apart costs more than it gains
 _MOST_TRACED = 64  # numbers of traced arrays that a function closes over, each of which costs XLA an operation
 _COMBINING: dict[str, Callable[[Any, Any], Any]] = {
@@ -45,6 +47,8 @@ def lane_map(function: Callable[..., Any], *arguments: Sequence[Array]) -> Any:
 
 def map_rows(function: Callable[..., Any], *arrays: Array) -> Any:
     """`jax.vmap(function)(*arrays)`, for arrays [batch, n] and a function that returns vectors and scalars."""
+    if sum(array.shape[1] for array in arrays) > MOST_LANES:
+        return jax.vmap(lambda *rows: jax.tree.map(jnp.asarray, function(*rows)))(*arrays)
     return _map(function, fences.materialised([tuple(array.T) for array in arrays]), lambda lanes: stack(lanes).T)
 
 
@@ -74,7 +78,8 @@ def _map(function: Callable[..., Any], arguments: Sequence[Sequence[Array]], pac
 
     def in_lanes() -> list[Array]:
         traced = sum(value.size for value in closed.consts if isinstance(value, jax.core.Tracer))
-        if _scalars(closed.jaxpr) > _MOST_SCALARS or traced > _MOST_TRACED:
+        # A callback may stand behind a test of the whole batch, which only `vmap` of the whole function keeps whole.
+        if _scalars(closed.jaxpr) > _MOST_SCALARS or traced > _MOST_TRACED or jaxprs.calls_back(closed.jaxpr):
             return plain()
         return fences.fenced(functools.partial(flat, lambda inputs: _InLanes(batch).run(closed, inputs)), lanes)
 
@@ -113,14 +118,14 @@ class _InLanes(Interpreter):
                 return jnp.where(bound > value if name == "max" else bound < value, bound, value)
         shape = np.broadcast_shapes(*(np.shape(cell) for cell in cells))
         spread = (cell if np.shape(cell) == shape else lax.broadcast(cell, shape) for cell in cells)
-        return fences.bind(equation, *spread)[0]
+        return jaxprs.bind(equation, *spread)[0]
 
     def combine(self, name: str, left: Any, right: Any) -> Any:
         return _COMBINING[name](left, right)
 
     def other(self, equation: core.JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
         avals = [atom.aval for atom in equation.invars]
-        return _by_vmap(functools.partial(fences.bind, equation), operands, avals, self._batch)
+        return _by_vmap(functools.partial(jaxprs.bind, equation), operands, avals, self._batch)
 
 
 def _by_vmap(

@@ -42,6 +42,9 @@ def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: A
             printing.reset(token)
         return lax.platform_dependent(cpu=lambda: call(steps), default=plainly) if call else in_xla()
 
+    held = sum(map(len, carry)) + sum(len(x.pool) if isinstance(x, Windows) else x.shape[1] for x in inputs)
+    if held > lanes.MOST_LANES:
+        return plainly()
     if carry[0].dtype == jnp.float32 and kernel.works():
         return fallback.attempt("loops in C", in_c, in_xla)
     return in_xla()

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from gss._xla import fences
+from gss import jaxprs
 
 _ELEMENTWISE = frozenset(
     """abs acos acospi add add_any and asin asinpi atan atan2 atan2pi atanpi cbrt ceil clamp convert_element_type copy
@@ -91,7 +91,7 @@ class Interpreter(abc.ABC):
                 return results
         if all(map(is_known, operands)) and not equation.effects:
             with jax.ensure_compile_time_eval():
-                arrays = fences.bind(
+                arrays = jaxprs.bind(
                     equation, *(cells.astype(x.dtype) for cells, x in zip(operands, avals, strict=True))
                 )
             return [self.constant(array, v.aval) for array, v in zip(arrays, equation.outvars, strict=True)]
@@ -159,7 +159,7 @@ def _rearrange(equation: core.JaxprEqn, operands: list[np.ndarray], moved: Seque
     if equation.primitive.name == "gather":  # an index out of bounds may give a filler, which must be told from a cell
         equation = equation.replace(params={**equation.params, "fill_value": -1})
     with jax.ensure_compile_time_eval():
-        places = [np.asarray(result) for result in fences.bind(equation, *arguments)]
+        places = [np.asarray(result) for result in jaxprs.bind(equation, *arguments)]
     if any((place < 0).any() for place in places):
         return None
     return [cells_of((pool[i] for i in place.flat), place.shape) for place in places]

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend import core
 
+from gss import jaxprs
 from gss._xla import fallback
 from gss._xla.scalars import inner_jaxpr
 from gss.domain import Domain
@@ -33,7 +34,7 @@ def noise_jacobian(domain: Domain, state: Array, action: Array) -> Array:
 def is_constant(function: Callable[[Array, Array], Array], domain: Domain) -> bool:
     """Whether a function of (state, action) reads neither."""
     closed = jax.make_jaxpr(function)(*_shapes(domain)[:2])
-    return fallback.attempt(_TRICK, lambda: not _reads_an_argument(closed.jaxpr), lambda: False)
+    return fallback.attempt(_TRICK, lambda: not any(jaxprs.pruned(closed)[1]), lambda: False)
 
 
 def reward_separates(domain: Domain) -> bool:
@@ -41,12 +42,6 @@ def reward_separates(domain: Domain) -> bool:
     closed = jax.make_jaxpr(domain.reward)(*_shapes(domain))
     inputs = [_PAIR, _PAIR, _SUCCESSOR]
     return fallback.attempt(_TRICK, lambda: _dependence(closed.jaxpr, inputs) != [_TANGLED], lambda: False)
-
-
-def _reads_an_argument(jaxpr: core.Jaxpr) -> bool:
-    from jax.interpreters.partial_eval import dce_jaxpr  # not a public name, so a later JAX may not have it
-
-    return any(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1])
 
 
 def _shapes(domain: Domain) -> list[jax.ShapeDtypeStruct]:

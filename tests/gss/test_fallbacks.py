@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gss
-from gss import compiling
+from gss import compiling, jaxprs
 from gss._xla import fallback, fences, kernel, lanes, scalars, structure, sums
 
 ROWS = np.float32(np.random.default_rng(0).normal(size=(9, 3)))
@@ -71,12 +71,12 @@ def test_without_xla_metadata_nothing_is_materialised_and_that_is_said_once(monk
 
 
 def test_a_function_whose_equations_cannot_be_replayed_runs_unfenced(monkeypatch, caplog):
-    monkeypatch.setattr(fences, "bind", gone)
+    monkeypatch.setattr(jaxprs, "bind", gone)
     np.testing.assert_array_equal(fences.fenced(lambda x: [2 * x], [jnp.asarray(ROWS)]), [2 * ROWS])
     assert "cannot use fences" in caplog.text
 
 
-@pytest.mark.parametrize(("module", "name"), [(fences, "bind"), (lanes, "inner_jaxpr"), (scalars, "core")])
+@pytest.mark.parametrize(("module", "name"), [(jaxprs, "bind"), (lanes, "inner_jaxpr"), (scalars, "core")])
 def test_a_jaxpr_that_cannot_be_read_is_left_to_vmap(module, name, monkeypatch, caplog):
     monkeypatch.setattr(module, name, gone)
     assert_rows_are_mapped()

@@ -1,0 +1,43 @@
+"""Small tools for reading and replaying jaxprs, which hide what differs between versions of JAX."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jax.extend import core, source_info_util
+
+
+def bind(equation: "core.JaxprEqn", *operands: Any) -> list[Any]:
+    """The results of one equation."""
+    result = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
+    return list(result) if equation.primitive.multiple_results else [result]
+
+
+def replay(equation: "core.JaxprEqn", operands: Sequence[Any], origin: "core.JaxprEqn | None" = None) -> list[Any]:
+    """`bind`, for error messages at the line that made the equation, or its `origin`."""
+    with source_info_util.user_context((origin or equation).source_info.traceback):
+        return bind(equation, *operands)
+
+
+def pruned(closed: "core.ClosedJaxpr") -> tuple["core.ClosedJaxpr", list[bool]]:
+    """The function without its dead code, and which of its arguments it still reads."""
+    from jax.interpreters.partial_eval import dce_jaxpr  # not a public name, so a later JAX may not have it
+
+    jaxpr, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
+    atoms = [*jaxpr.outvars, *(atom for equation in jaxpr.eqns for atom in equation.invars)]
+    read = {atom for atom in atoms if not isinstance(atom, core.Literal)}
+    return core.ClosedJaxpr(jaxpr, closed.consts), [argument in read for argument in jaxpr.invars]
+
+
+def scan_groups(params: Mapping[str, Any]) -> tuple[int, int]:
+    """How many of a scan's operands are constants, and how many are carried. JAX has two ways to say so."""
+    if "num_carry" in params:
+        return params["num_consts"], params["num_carry"]
+    constants, carried, _ = params["ft_in"].unpack()
+    return len(constants), len(carried)
+
+
+def calls_back(jaxpr: "core.Jaxpr") -> bool:
+    """Whether it calls Python anywhere, be it only to raise an error."""
+    return any("callback" in equation.primitive.name for equation in jaxpr.eqns) or any(
+        calls_back(inner) for equation in jaxpr.eqns for inner in core.jaxprs_in_params(equation.params)
+    )
