@@ -39,7 +39,8 @@ class Planner:
         tail: "rollout", "zero", a function of (state, steps left), or a `TailValue`.
         backup: "snis", "mom", "kde", "nearest", "learned", "regression", or a `Backup`.
         density: "linearised", "sigma-point", "monte-carlo", or "exact" for the domain's `log_density`.
-            "auto" is "exact" where the domain has one, else "linearised".
+            "auto" is "exact" where the domain has one, else the first of the others that agrees with sampled
+            successors. The attribute `density` says which.
         bandwidth: The smoothing τ, in place of the domain's.
         direct_sample: Whether each pair's own sampled target joins its weighted sum as one more sample.
     """
@@ -84,6 +85,11 @@ class Planner:
 
         self._search = compiling.nestable_jit(searched)
         self._plan = compiling.nestable_jit(lambda root: results.plan_of(searched(root)))
+
+    @property
+    def density(self) -> str:
+        """The name of the transition density that SNIS and the state proposal use."""
+        return self._model.density_name
 
     def plan(self, state: ArrayLike, key: Array, steps_left: int | Array | None = None) -> Plan:
         """Plan from `state` [n], with `steps_left` in the episode (all, by default). Pure: `jit` and `vmap` it."""

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from gss._xla.fences import materialised
 from gss.spaces import Box, Finite
@@ -55,6 +56,14 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
 def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
     """Standard normal."""
     return materialised(math.sqrt(2) * lax.erf_inv(2 * uniform(key, (math.prod(shape),)) - 1)).reshape(shape)
+
+
+def latin_hypercube(key: Array, count: int, size: int) -> Array:
+    """Standard normal [count, size], with one draw of each coordinate in each of `count` equally likely ranges."""
+    order_key, place_key = split(key, 2)
+    ranks = jnp.argsort(uniform(order_key, (count, size)), axis=0)
+    shares = jnp.minimum((ranks + uniform(place_key, (count, size))) / count, 1 - 2.0**-_FRACTION_BITS)
+    return ndtri(shares)
 
 
 def integers(key: Array, count: int, shape: tuple[int, ...] = ()) -> Array:

@@ -60,7 +60,7 @@ def overlap(domain: gss.Domain, sample: Sample) -> Finding:
     ess, share = (values[reached].min() if reached.any() else 0.0 for values in (ess, share))
     text = (
         f"In the worst of {planner.depth} layers of {_WIDTH} states, GSS's effective sample size is {ess:.1f} "
-        f"and its overlap {share:.2f}."
+        f"and its overlap {share:.2f}, with the density '{planner.density}'."
     )
     if ess >= _LEAST_ESS and share >= _LEAST_OVERLAP:
         return Finding("ok", "overlap", text)

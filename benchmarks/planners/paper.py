@@ -185,7 +185,8 @@ def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
     def agent_at(scale: float) -> _PaperAgent:
         size = _size(setup, scale)
         if repr(size) not in built:
-            built[repr(size)] = _PaperAgent(_planner(setup, size), size | _choices(setup)._asdict())
+            planner = _planner(setup, size)
+            built[repr(size)] = _PaperAgent(planner, size | _choices(setup)._asdict() | {"density": planner.density})
         return built[repr(size)]
 
     budget = setup.budget

@@ -14,11 +14,11 @@ from gss.batches import map_rows
 from gss.domain import Domain
 from gss.errors import InputError, suggest
 from gss.graph.backups import densities
-from gss.graph.backups.pilot import Pilot, outside_trace, run_pilot
+from gss.graph.backups.pilot import STEP_SHARE, Pilot, has_jacobian, outside_trace, run_pilot
 
 DENSITIES = ("auto", "exact", "linearised", "sigma-point", "monte-carlo")
 _MONTE_CARLO_DRAWS = 16  # kernels in a pair's density; each costs as much as a whole SNIS backup
-_STEP_SHARE = 0.1  # of a typical step: the bandwidth where the noise leaves a direction out
+_CHOSEN_DRAWS = 64  # where "auto" takes kernels, as the noise then has rare events that 16 would miss
 _NOISE_SHARE = 0.01  # of the noise: the bandwidth where that has full rank but varies
 
 
@@ -29,7 +29,7 @@ class Model:
         if density not in DENSITIES:
             raise InputError(f"Unknown `density` {density!r}. {suggest(str(density), DENSITIES)}")
         self.domain = domain
-        self._density_name = density if density != "auto" else "linearised" if domain.log_density is None else "exact"
+        self._wanted = "exact" if density == "auto" and domain.log_density is not None else density
         given = domain.bandwidth if bandwidth is None else bandwidth
         self._given_bandwidth = None if given is None else bandwidth_vector(given, domain.state_dim)
 
@@ -59,12 +59,19 @@ class Model:
         return run_pilot(self.domain)
 
     @functools.cached_property
+    def density_name(self) -> str:
+        """The one that was asked for, or that "auto" has chosen."""
+        if self._wanted != "auto":
+            return self._wanted
+        return self.pilot.density if self.domain.noise_dim else "linearised"
+
+    @functools.cached_property
     def _constant_jacobian(self) -> np.ndarray | None:
         domain = self.domain
         jacobian = functools.partial(structure.noise_jacobian, domain)
         if not domain.noise_dim:
             return np.zeros((domain.state_dim, 0))
-        if not structure.is_constant(jacobian, domain):
+        if not has_jacobian(domain) or not structure.is_constant(jacobian, domain):
             return None
         value = outside_trace(lambda: jacobian(jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim)))
         return np.asarray(value, np.float64)
@@ -72,32 +79,47 @@ class Model:
     @functools.cached_property
     def bandwidth(self) -> np.ndarray:
         """τ [n]: as given; else none for noise of full rank, and a tenth of a typical step for any other."""
-        if self._density_name == "exact":
+        if self._wanted == "exact":
             return np.zeros(self.domain.state_dim)
         if self._given_bandwidth is not None:
             return self._given_bandwidth
         jacobian = self._constant_jacobian
         if jacobian is not None and densities.is_full_rank(jacobian @ jacobian.T):
             return np.zeros(self.domain.state_dim)
-        # Noise that depends on the state may vanish where the pilot did not go.
-        return _NOISE_SHARE * self.pilot.noise if self.pilot.full_rank else _STEP_SHARE * self.pilot.scale
+        return self._least_bandwidth
+
+    @property
+    def _least_bandwidth(self) -> np.ndarray:
+        """Noise that depends on the state may vanish where the pilot did not go."""
+        return _NOISE_SHARE * self.pilot.noise if self.pilot.full_rank else STEP_SHARE * self.pilot.scale
 
     def kernel_density(self, draws: int) -> densities.MonteCarlo:
-        """With the bandwidth given, or by Scott's rule on the noise."""
+        """With the bandwidth given, or by Scott's rule on each pair's own noise."""
         if self._given_bandwidth is not None:
             return densities.MonteCarlo(self.domain, self._given_bandwidth, draws)
-        scott = self.pilot.noise * draws ** (-1 / (self.domain.noise_dim + 4))
-        least = 0.0 if self.pilot.full_rank else _STEP_SHARE * self.pilot.scale
-        return densities.MonteCarlo(self.domain, np.maximum(scott, least), draws)
+        return self._adapted_kernels(draws)
+
+    def _adapted_kernels(self, draws: int) -> densities.MonteCarlo:
+        bandwidth = np.where(self.bandwidth > 0, self.bandwidth, self._least_bandwidth)
+        return densities.MonteCarlo(self.domain, bandwidth, draws, draws ** (-1 / (self.domain.noise_dim + 4)))
 
     @functools.cached_property
     def density(self) -> densities.Density:
-        if self._density_name == "exact":
+        if self.density_name == "exact":
             return densities.Supplied(self.domain)
-        if self._density_name == "monte-carlo":
-            return self.kernel_density(_MONTE_CARLO_DRAWS)
-        if self._density_name == "sigma-point":
+        if self.density_name == "monte-carlo":
+            return (
+                self._adapted_kernels(_CHOSEN_DRAWS)
+                if self._wanted == "auto"
+                else self.kernel_density(_MONTE_CARLO_DRAWS)
+            )
+        if self.density_name == "sigma-point":
             return densities.SigmaPoint(self.domain, self.bandwidth)
+        if not has_jacobian(self.domain):
+            raise InputError(
+                f"JAX cannot differentiate the step of domain '{self.domain.name}' in its noise, which density "
+                "'linearised' needs. Leave `density` out to have one chosen."
+            )
         if self._constant_jacobian is None:
             return densities.Linearised(self.domain, self.bandwidth)
         return densities.SharedGaussian(self.domain, self._constant_jacobian, self.bandwidth)

@@ -17,6 +17,8 @@ PAPERS = {
     "reacher": {"depth": 20, "top_fraction": 1.0, "scenarios": 0, "direct_sample": False},
 }
 
+UNBUILT = types.SimpleNamespace(density="linearised")
+
 
 def settled(domain, budget=None, **options):
     loaded = loaded_domains.load(domain, {}, Path())
@@ -33,7 +35,7 @@ def seconds(size):
 @pytest.fixture
 def chosen(monkeypatch):
     """What the harness would play, with nothing compiled or timed."""
-    monkeypatch.setattr(gss, "Planner", lambda *arguments, **parts: None)
+    monkeypatch.setattr(gss, "Planner", lambda *arguments, **parts: UNBUILT)
     monkeypatch.setattr(paper, "_PaperAgent", lambda planner, info: types.SimpleNamespace(info=info))
     monkeypatch.setattr(calibration, "mean_decision_time", lambda agent, domain, budget: seconds(agent.info))
     return lambda *arguments, **options: paper.GSS_PAPER.build(settled(*arguments, **options)).info
@@ -80,18 +82,18 @@ def test_the_papers_suites_keep_the_papers_settings(chosen, suite):
     job = next(job for job in expansion.make(*suite_file.read(suite)).jobs if job.kind == "gss-paper")
     size = {name: job.given_options[name] for name in ("width", "n_actions")}
     assert job.budget is None
-    assert chosen(job.domain, **job.given_options) == size | PAPERS[job.domain]
+    assert chosen(job.domain, **job.given_options) == size | PAPERS[job.domain] | vars(UNBUILT)
 
 
 def test_a_fixed_size_has_the_defaults_of_the_library(chosen):
     expected = {"width": 8, "n_actions": 64, "depth": 12, "top_fraction": 1, "scenarios": 0, "direct_sample": False}
-    assert chosen("storage", width=8) == expected
+    assert chosen("storage", width=8) == expected | vars(UNBUILT)
 
 
 @pytest.mark.parametrize(("options", "tail"), [({}, gss.PolicyRollout), ({"scenarios": 0}, gss.Rollout)])
 def test_the_choices_reach_the_planner(chosen, monkeypatch, options, tail):
     built = []
-    monkeypatch.setattr(gss, "Planner", lambda domain, **arguments: built.append(arguments))
+    monkeypatch.setattr(gss, "Planner", lambda domain, **arguments: built.append(arguments) or UNBUILT)
     chosen("rotating-ddi", 0.01, **options)
     assert type(built[-1]["tail"]) is tail
     assert built[-1]["direct_sample"] and built[-1]["state_proposal"].uses_targets and built[-1]["backup"] == "snis"

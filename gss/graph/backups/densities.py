@@ -77,13 +77,13 @@ class Linearised:
         self._domain, self._bandwidth = domain, bandwidth
         self.calls = 1
 
-    def _moments(self, state: Array, action: Array) -> tuple[Array, Array]:
+    def moments(self, state: Array, action: Array) -> tuple[Array, Array]:
         """The mean [n], and a factor F [n, any] of the covariance F Fᵀ before smoothing."""
         mean = self._domain.simulate(state, action, jnp.zeros(self._domain.noise_dim))
         return mean, structure.noise_jacobian(self._domain, state, action)
 
     def _gaussians(self, states: Array, actions: Array) -> tuple[Array, Array]:
-        means, factors = jax.vmap(self._moments)(states, actions)
+        means, factors = jax.vmap(self.moments)(states, actions)
         factors = jnp.where(jnp.isfinite(factors), factors, 0.0)
         covariances = _times(factors, factors.mT)
         rounding = _JITTER_ROUNDINGS * jnp.finfo(means.dtype).eps
@@ -118,41 +118,52 @@ class SigmaPoint(Linearised):
         self._weights = np.array([1 - size / spread] + [0.5 / spread] * (2 * size))
         self.calls = 2 * size + 1
 
-    def _moments(self, state: Array, action: Array) -> tuple[Array, Array]:
+    def moments(self, state: Array, action: Array) -> tuple[Array, Array]:
         successors = jax.vmap(self._domain.simulate, (None, None, 0))(state, action, jnp.asarray(self._noise))
         mean = successors[0] + (self._weights[:, None] * (successors - successors[0])).sum(axis=0)
         return mean, (successors - mean).T * np.sqrt(self._weights)
 
 
 class MonteCarlo:
-    """The mean of Gaussian kernels around simulated successors. All pairs share the draws of the noise."""
+    """The mean of Gaussian kernels around simulated successors. All pairs share the draws of the noise.
 
-    def __init__(self, domain: Domain, bandwidth: np.ndarray, draws: int) -> None:
+    A pair's kernels take a `share` of its successors' standard deviation, besides the `bandwidth`. Their centres move
+    towards their mean to make up for it (West, 1993), so only the bandwidth adds variance.
+    """
+
+    def __init__(self, domain: Domain, bandwidth: np.ndarray, draws: int, share: float = 0.0) -> None:
         if not (bandwidth > 0).all():
             raise InputError(
                 "A kernel density needs a `bandwidth` above 0 in every coordinate. Raise it or leave it out."
             )
-        self._domain, self._bandwidth = domain, bandwidth
+        self._domain, self._bandwidth, self._share = domain, bandwidth, share
         self.calls = draws if domain.noise_dim else 1
 
-    def _noise(self, key: Array) -> Array:
-        return random.normal(key, (self.calls, self._domain.noise_dim))
+    def _kernels(self, key: Array, states: Array, actions: Array) -> tuple[Array, Array]:
+        """The centres [draws, rows, n] and the widths [rows, n]."""
+        noise = random.latin_hypercube(key, self.calls, self._domain.noise_dim)
+        centres = jax.lax.map(lambda xi: map_rows(lambda s, a: self._domain.simulate(s, a, xi), states, actions), noise)
+        if not self._share:
+            return centres, jnp.broadcast_to(self._bandwidth, states.shape)
+        mean, widths = centres.mean(axis=0), jnp.hypot(self._share * centres.std(axis=0), self._bandwidth)
+        return mean + math.sqrt(1 - self._share**2) * (centres - mean), widths
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
-        def add_kernel(total: Array, noise: Array) -> tuple[Array, None]:
-            centres = map_rows(lambda s, a: self._domain.simulate(s, a, noise), states, actions)
-            coordinates = zip(points.T, centres.T, self._bandwidth.tolist(), strict=True)
-            squares = sum(((x[None, :] - centre[:, None]) / tau) ** 2 for x, centre, tau in coordinates)
+        all_centres, widths = self._kernels(key, states, actions)
+
+        def add_kernel(total: Array, centres: Array) -> tuple[Array, None]:
+            coordinates = zip(points.T, centres.T, 1 / widths.T, strict=True)
+            squares = sum(((x[None, :] - centre[:, None]) * scale[:, None]) ** 2 for x, centre, scale in coordinates)
             return jnp.logaddexp(total, -0.5 * squares), None
 
-        total, _ = jax.lax.scan(add_kernel, jnp.full((len(states), len(points)), -jnp.inf), self._noise(key))
-        return total - float(np.log(self._bandwidth).sum() + points.shape[1] * _HALF_LOG_TWO_PI + math.log(self.calls))
+        total, _ = jax.lax.scan(add_kernel, jnp.full((len(states), len(points)), -jnp.inf), all_centres)
+        return total - jnp.log(widths).sum(axis=1)[:, None] - points.shape[1] * _HALF_LOG_TWO_PI - math.log(self.calls)
 
     def sample(self, key: Array, draw_key: Array, states: Array, actions: Array) -> Array:
         pick_key, kernel_key = random.split(draw_key, 2)
-        noise = self._noise(key)[random.integers(pick_key, self.calls, (len(states),))]
-        centres = map_rows(self._domain.simulate, states, actions, noise)
-        return centres + self._bandwidth * random.normal(kernel_key, states.shape)
+        centres, widths = self._kernels(key, states, actions)
+        picked = centres[random.integers(pick_key, self.calls, (len(states),)), jnp.arange(len(states))]
+        return picked + widths * random.normal(kernel_key, states.shape)
 
 
 class Supplied:
