@@ -1,6 +1,7 @@
 """Refusing sizes that would take more memory than any real use does, before anything is allocated."""
 
 import gss
+from baselines.agent import CannotRun
 
 MOST_BYTES = 16 * 2**30
 _BYTES_PER_NUMBER = 4
@@ -20,6 +21,6 @@ def check_memory(numbers: float, advice: str = "Lower them.") -> None:
     """Refuse a planner that holds so many `numbers`, with `advice` on which sizes to lower."""
     needed = _BYTES_PER_NUMBER * numbers
     if needed > MOST_BYTES:
-        raise gss.InputError(
+        raise CannotRun(
             f"These sizes need about {needed / 2**30:,.0f} GB, and the limit is {MOST_BYTES // 2**30} GB. {advice}"
         )

@@ -117,11 +117,34 @@ def _check_functions(domain: "Domain") -> int:
     return start.shape[0]
 
 
+class _NotAVector(Exception):
+    pass
+
+
+def _is_flat(result: Any) -> bool:
+    """Whether it is one array, or a list of things of one shape."""
+    if isinstance(result, list | tuple):
+        return all(map(_is_flat, result)) and len({jnp.shape(jnp.asarray(entry)) for entry in result}) <= 1
+    return result is None or jax.tree_util.all_leaves([result])
+
+
 def _trace(field: str, signature: str, function: Callable[..., Any] | None, *arguments: Any) -> jax.ShapeDtypeStruct:
     if not callable(function):
         _refuse(field, f"must be a function of ({signature}), not {function!r}")
+
+    def as_array(*values: Any) -> Any:
+        result = function(*values)
+        if field in ("initial", "step", "model") and not _is_flat(result):
+            raise _NotAVector(type(result).__name__)
+        return jnp.asarray(result)
+
     try:
-        program, result = jax.make_jaxpr(lambda *values: jnp.asarray(function(*values)), return_shape=True)(*arguments)
+        program, result = jax.make_jaxpr(as_array, return_shape=True)(*arguments)
+    except _NotAVector as error:
+        raise InputError(
+            f"`{field}` returns a {error}, but a state is one vector. For a state of several parts, or a step that "
+            "also returns its reward, use gss.Domain.from_simulator."
+        ) from None
     except Exception as error:
         cause = describe(error, function)
         if isinstance(error, _UNTRACEABLE):

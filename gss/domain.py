@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from gss import _validation
 from gss.spaces import Box, Finite
+
+if TYPE_CHECKING:
+    from gss.adapters.simulator import SimulatorDomain
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,6 +69,44 @@ class Domain:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "state_dim", _validation.validate(self))
+
+    @staticmethod
+    def from_simulator(
+        *,
+        reset: Callable[[Array], Any],
+        step: Callable[[Array, Any, Array], tuple[Any, Any, Any]],
+        actions: Box | Finite,
+        **fields: Any,
+    ) -> "SimulatorDomain":
+        """A domain from a simulator whose state is any pytree of floats, integers and booleans.
+
+        The domain's states are vectors, and its `pack` and `unpack` translate them.
+
+        Args:
+            reset: PRNG key -> state.
+            step: (key, state, action [m]) -> (state, reward, done). It may draw from the key with `jax.random`.
+            actions: A `Box` or a `Finite` set.
+            fields: `name`, `horizon` and any other field. Functions among them take the pytree in place of a vector,
+                and `model` has the signature of `step`.
+        """
+        from gss.adapters.simulator import from_simulator
+
+        return from_simulator(reset, step, actions, **fields)
+
+    @staticmethod
+    def from_mjx(source: Any, /, *, frame_skip: int = 1, action_noise: ArrayLike = 0.0, **fields: Any) -> "Domain":
+        """A domain from a MuJoCo model. Its state is the vector (qpos, qvel, act), and its action the controls.
+
+        Args:
+            source: A `mujoco.MjModel`, its XML, or the path of that.
+            frame_skip: Steps of the physics for which an action is held.
+            action_noise: The standard deviation of Gaussian noise on the controls: one number, or one for each.
+            fields: `reward`, `horizon` and any other field. By default an episode starts at rest in the model's own
+                pose, and `actions` is the box of its control ranges.
+        """
+        from gss.adapters.mjx import from_mjx
+
+        return from_mjx(source, frame_skip, action_noise, fields)
 
     def simulate(self, state: Array, action: Array, noise: Array) -> Array:
         """The next state as planners see it: by `model` if there is one, else by `step`."""

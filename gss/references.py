@@ -3,7 +3,9 @@
 import hashlib
 import importlib
 import inspect
+import os
 import sys
+import sysconfig
 import traceback
 import types
 from collections.abc import Callable
@@ -11,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from gss.errors import InputError, suggest
+
+_LIBRARIES = f"-packages{os.sep}", sysconfig.get_path("stdlib") + os.sep, "<frozen "
 
 
 def resolve(reference: str, folder: Path | None = None) -> Callable[..., Any]:
@@ -35,6 +39,11 @@ def resolve(reference: str, folder: Path | None = None) -> Callable[..., Any]:
         own = [k for k, v in vars(module).items() if inspect.isfunction(v) and v.__module__ == module.__name__]
         raise InputError(f"'{source}' has no function '{name}'. {suggest(name, own)}")
     return function
+
+
+def is_library(place: str) -> bool:
+    """Whether a file, or a text that names one, is part of Python or of an installed package."""
+    return any(folder in place for folder in _LIBRARIES)
 
 
 def describe(error: BaseException, source: Path | Callable[..., Any]) -> str:

@@ -1,3 +1,4 @@
+import importlib
 import os
 import tempfile
 
@@ -20,3 +21,9 @@ def _forget_compiled_programs():
     import jax
 
     jax.clear_caches()
+
+
+@pytest.fixture
+def extra():
+    """Imports a library of an extra. A missing one skips the test, or with GSS_BENCH_REQUIRE_EXTRAS=1 fails it."""
+    return importlib.import_module if os.environ.get("GSS_BENCH_REQUIRE_EXTRAS") else pytest.importorskip

@@ -9,6 +9,7 @@ from benchmarks.suites import expansion, suite_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXTRAS = {'"gymnax/': "gymnax", '"rddl/': "pyRDDLGym_jax"}
 
 
 def blocks(page):
@@ -16,10 +17,13 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, extra):
     monkeypatch.chdir(tmp_path)
     namespace, suites = {"__name__": "manual"}, []
     for language, code in blocks(page):
+        for prefix, library in EXTRAS.items():
+            if prefix in code:
+                extra(library)
         if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
             Path(named[1]).write_text(code, "utf-8")
         if language == "python":

@@ -8,7 +8,8 @@ import numpy as np
 
 from baselines.lowering.program import Value
 
-# (builder, *operands, **the primitive's parameters) -> an array, or a list of them
+# (builder, *operands, **the primitive's parameters) -> an array, or a list of them. It is also given the `equation`,
+# its operands' `types`, its first `result`'s abstract value, and `run`, which lowers a jaxpr on a list of arrays.
 Rule = Callable[..., Any]
 
 

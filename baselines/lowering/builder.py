@@ -7,7 +7,19 @@ from functools import partial, reduce
 import numpy as np
 
 from baselines.lowering.operations import OPERATIONS
-from baselines.lowering.program import Assign, Block, Branch, Loop, Statement, Table, Value, Variable, kind_of
+from baselines.lowering.program import (
+    Assign,
+    Block,
+    Branch,
+    Loop,
+    Matrix,
+    Product,
+    Statement,
+    Table,
+    Value,
+    Variable,
+    kind_of,
+)
 
 MAX_OPERATIONS = 50_000  # compiling many more takes Numba and Julia longer than anybody would wait
 
@@ -28,6 +40,7 @@ class Builder:
         self.size = 0
         self._known: ChainMap[tuple, Variable] = ChainMap()
         self._tables: dict[tuple, Table] = {}
+        self._matrices: dict[tuple, Matrix] = {}
 
     def __call__(self, operation: str, *arguments: Value) -> Value:
         """The value of one of OPERATIONS."""
@@ -41,12 +54,15 @@ class Builder:
     def _assign(self, operation: str, arguments: tuple[Value | Table, ...], kind: type) -> Variable:
         key = (operation, *(x if isinstance(x, Variable | Table) else repr(x) for x in arguments))
         if key not in self._known:
-            self.size += 1
-            if self.size > MAX_OPERATIONS:
-                raise TooLarge
+            self._grow(1)
             self._known[key] = Variable(kind)
             self.statements.append(Assign(self._known[key], operation, arguments))
         return self._known[key]
+
+    def _grow(self, operations: int) -> None:
+        self.size += operations
+        if self.size > MAX_OPERATIONS:
+            raise TooLarge
 
     def negate(self, x: Value) -> Value:
         return self("xor", x, True if kind_of(x) is bool else -1)
@@ -79,6 +95,14 @@ class Builder:
             if x != 0 and y != 0:
                 total = self("or", total, self("and", x, y)) if kind is bool else self("add", total, self("mul", x, y))
         return total
+
+    def product(self, matrix: np.ndarray, vector: Sequence[Value]) -> list[Value]:
+        """A constant `matrix` of floats [rows, columns] times a `vector`, as a loop."""
+        self._grow(sum(matrix.shape))
+        shared = self._matrices.setdefault((matrix.shape, matrix.tobytes()), Matrix(matrix))
+        targets = [Variable(float) for _ in matrix]
+        self.statements.append(Product(targets, shared, list(vector)))
+        return list(targets)
 
     def pick(self, index: Value, options: Sequence[Value]) -> Value:
         """options[index], for an index that is within range."""

@@ -1,7 +1,4 @@
-"""Rules for the primitives that hold jaxprs of their own: calls, conditions and loops.
-
-Each takes `call`, which lowers a jaxpr on a list of arrays.
-"""
+"""Rules for the primitives that hold jaxprs of their own: calls, conditions and loops."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,29 +9,30 @@ from baselines.lowering.arrays import Rule, constant, each, flatten, shaped, tab
 from baselines.lowering.builder import Builder
 from baselines.lowering.indexing import read
 from baselines.lowering.program import Value
+from gss.jaxprs import scan_groups
 
-Call = Callable[[Any, Sequence[np.ndarray]], list[np.ndarray]]
+Run = Callable[[Any, Sequence[np.ndarray]], list[np.ndarray]]
 
 _MAX_UNROLLED = 400  # operations; a longer scan stays a loop, unless it stacks outputs
 
 
-def _inline(parameter: str) -> Rule:
-    return lambda b, *operands, call, **params: call(params[parameter], operands)
+def _called(parameter: str) -> Rule:
+    return lambda b, *operands, run, **params: run(params[parameter], operands)
 
 
-def _linear_solve(b: Builder, *operands: np.ndarray, call: Call, const_lengths: Any, jaxprs: Any, **_: Any) -> Any:
+def _linear_solve(b: Builder, *operands: np.ndarray, run: Run, const_lengths: Any, jaxprs: Any, **_: Any) -> Any:
     start = const_lengths.matvec + const_lengths.vecmat
-    return call(jaxprs.solve, [*operands[start : start + const_lengths.solve], *operands[sum(const_lengths) :]])
+    return run(jaxprs.solve, [*operands[start : start + const_lengths.solve], *operands[sum(const_lengths) :]])
 
 
 def _platform_index(b: Builder, *, platforms: Sequence[Any], **_: Any) -> np.ndarray:
     return constant(next(i for i, names in enumerate(platforms) if names is None or "cpu" in names))
 
 
-def _cond(b: Builder, index: np.ndarray, *operands: np.ndarray, call: Call, branches: Any, **_: Any) -> Any:
+def _cond(b: Builder, index: np.ndarray, *operands: np.ndarray, run: Run, branches: Any, **_: Any) -> Any:
     def from_branch(i: int) -> list[Value]:
         def taken() -> list[Value]:
-            return flatten(call(branches[i], operands))
+            return flatten(run(branches[i], operands))
 
         if i == len(branches) - 1:
             return taken()
@@ -43,20 +41,20 @@ def _cond(b: Builder, index: np.ndarray, *operands: np.ndarray, call: Call, bran
     return unflatten(from_branch(0), [aval.shape for aval in branches[0].out_avals])
 
 
-def _while(b: Builder, *operands: np.ndarray, call: Call, cond_nconsts: int, body_nconsts: int, **params: Any) -> Any:
+def _while(b: Builder, *operands: np.ndarray, run: Run, cond_nconsts: int, body_nconsts: int, **params: Any) -> Any:
     n_constants = cond_nconsts + body_nconsts
     shapes = [start.shape for start in operands[n_constants:]]
 
     def holds(values: list[Value]) -> np.ndarray:
         """A scalar, or under vmap one entry for each member of the batch."""
-        return call(params["cond_jaxpr"], [*operands[:cond_nconsts], *unflatten(values, shapes)])[0]
+        return run(params["cond_jaxpr"], [*operands[:cond_nconsts], *unflatten(values, shapes)])[0]
 
     def any_holds(values: list[Value]) -> Value:
         return b.any(holds(values).flat)
 
     def body(values: list[Value]) -> list[Value]:
         before = unflatten(values, shapes)
-        after = call(params["body_jaxpr"], [*operands[cond_nconsts:n_constants], *before])
+        after = run(params["body_jaxpr"], [*operands[cond_nconsts:n_constants], *before])
         if params["cond_jaxpr"].out_avals[0].shape:
             running = holds(values)
             after = [
@@ -68,16 +66,8 @@ def _while(b: Builder, *operands: np.ndarray, call: Call, cond_nconsts: int, bod
     return unflatten(b.loop(flatten(operands[n_constants:]), any_holds, body), shapes)
 
 
-def _scan_groups(params: dict[str, Any]) -> tuple[int, int]:
-    """How many of a scan's operands are constants, and how many are carried. JAX has two ways to say so."""
-    if "num_carry" in params:
-        return params["num_consts"], params["num_carry"]
-    constants, carried, _ = params["ft_in"].unpack()
-    return len(constants), len(carried)
-
-
-def _scan(b: Builder, *operands: np.ndarray, call: Call, jaxpr: Any, length: int, **params: Any) -> Any:
-    n_constants, n_carried = _scan_groups(params)
+def _scan(b: Builder, *operands: np.ndarray, run: Run, jaxpr: Any, length: int, **params: Any) -> Any:
+    n_constants, n_carried = scan_groups(params)
     carried = list(operands[n_constants : n_constants + n_carried])
     direction = -1 if params["reverse"] else 1
     sequences = [x[::direction] for x in operands[n_constants + n_carried :]]
@@ -86,7 +76,7 @@ def _scan(b: Builder, *operands: np.ndarray, call: Call, jaxpr: Any, length: int
 
     def advance(step: Value, state: list[np.ndarray]) -> list[np.ndarray]:
         rows = [tabulate(x.shape[1:], lambda i, x=x: read(b, x, (step, *i))) for x in sequences]  # type: ignore[misc]
-        return call(jaxpr, [*operands[:n_constants], *state, *rows])
+        return run(jaxpr, [*operands[:n_constants], *state, *rows])
 
     def body(values: list[Value]) -> list[Value]:
         return [b("add", values[0], 1), *flatten(advance(values[0], unflatten(values[1:], shapes)))]
@@ -104,8 +94,9 @@ def _scan(b: Builder, *operands: np.ndarray, call: Call, jaxpr: Any, length: int
 
 
 RULES: dict[str, Rule] = {
-    **dict.fromkeys(("jit", "remat2", "xla_metadata_call"), _inline("jaxpr")),
-    **dict.fromkeys(("closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call"), _inline("call_jaxpr")),
+    **dict.fromkeys(("jit", "remat2", "xla_metadata_call"), _called("jaxpr")),
+    **dict.fromkeys(("closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call"), _called("call_jaxpr")),
+    "custom_vmap_call": _called("call"),
     "custom_linear_solve": _linear_solve,
     "platform_index": _platform_index,
     "cond": _cond,

@@ -15,8 +15,9 @@ from baselines.lowering.program import Value, kind_of
 _DIRECT = (
     *("add", "sub", "mul", "neg", "abs", "atan2", "sqrt", "cbrt", "exp", "expm1", "log", "log1p", "erf", "erfc"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    *("floor", "ceil", "log2", "eq", "ne", "lt", "le", "and", "or", "xor"),
+    *("floor", "ceil", "log2", "lgamma", "eq", "ne", "lt", "le", "and", "or", "xor"),
 )
+_WINITZKI, _HALLEY_STEPS = 0.147, 3  # each step trebles the digits
 
 
 def convert(b: Builder, x: Value, dtype: Any) -> Value:
@@ -103,15 +104,35 @@ def _shift_right_logical(b: Builder, x: Value, places: Value) -> Value:
     return b("and", b("shift_right", x, b.clamp(0, places, 63)), kept)
 
 
-def _bitcast(b: Builder, x: np.ndarray, *, new_dtype: Any, result: Any, **_: Any) -> np.ndarray:
-    """Only between float64 and int64, as jnp.signbit, jnp.copysign and JAX's special functions use it."""
-    kinds = set(map(kind_of, x.flat))
-    if result.shape == x.shape:  # or else the two types differ in width
-        if new_dtype == np.int64 and kinds <= {float}:
-            return each(partial(b, "bits"), x)
-        if new_dtype == np.float64 and kinds <= {int}:
-            return each(partial(b, "from_bits"), x)
+def _bitcast(b: Builder, x: np.ndarray, *, new_dtype: Any, types: list[np.dtype], **_: Any) -> np.ndarray:
+    """Between floats and integers of one width, as jnp.signbit, jax.random and JAX's special functions use it."""
+    old, new = types[0], np.dtype(new_dtype)
+    if old.itemsize == new.itemsize:
+        if old.kind in "iu" and new.kind in "iu":
+            return x
+        if {old.kind, new.kind} in ({"f", "i"}, {"f", "u"}) and old.itemsize in (4, 8):
+            operation = "from_" * (new.kind == "f") + "single_" * (old.itemsize == 4) + "bits"
+            return each(partial(b, operation), x)
     raise NoScalarForm
+
+
+def _inverse_erf(b: Builder, x: Value) -> Value:
+    """Winitzki's approximation, good to three digits, and then Halley's method."""
+    size = b("abs", x)
+    logarithm = b("log1p", b("neg", b("mul", size, size)))
+    middle = b("add", 2 / (math.pi * _WINITZKI), b("mul", 0.5, logarithm))
+    y = b("sqrt", b("sub", b("sqrt", b("sub", b("mul", middle, middle), b("div", logarithm, _WINITZKI))), middle))
+    for _ in range(_HALLEY_STEPS):
+        excess = b("sub", b("sub", 1.0, size), b("erfc", y))  # erf(y) - size, without rounding away the tails
+        newton = b("mul", b("mul", excess, math.sqrt(math.pi) / 2), b("exp", b("mul", y, y)))
+        y = b("sub", y, b("div", newton, b("add", 1.0, b("mul", y, newton))))
+    return b("mul", _sign(b, x), b("select", b("eq", size, 1.0), math.inf, y))
+
+
+def _unsigned_remainder(b: Builder, x: Value, y: Value) -> Value:
+    """Of a uint64, by a divisor below 2⁶²."""
+    half = _remainder(b, _shift_right_logical(b, x, 1), y)
+    return _remainder(b, b("add", b("add", half, half), b("and", x, 1)), y)
 
 
 def _multiply_add(b: Builder, x: Value, y: Value, z: Value) -> Value:
@@ -153,7 +174,7 @@ SCALAR: dict[str, Callable[..., Value]] = {
     **{name: _direct(name) for name in _DIRECT},
     "add_any": _direct("add"),
     "div": _divide,
-    "rem": _remainder,
+    "erf_inv": _inverse_erf,
     "pow": _power,
     "sign": _sign,
     "select_n": _select,
@@ -191,6 +212,9 @@ def _entrywise(function: Callable[..., Value]) -> Rule:
 
 RULES: dict[str, Rule] = {
     **{name: _entrywise(function) for name, function in SCALAR.items()},
+    "rem": lambda b, x, y, *, types, **_: each(
+        partial(_unsigned_remainder if types[0] == np.uint64 else _remainder, b), x, y
+    ),
     "integer_pow": lambda b, x, *, y, **_: each(lambda v: _integer_power(b, v, y), x),
     "round": lambda b, x, *, rounding_method, **_: each(lambda v: _round(b, v, rounding_method), x),
     "convert_element_type": lambda b, x, *, new_dtype, **_: each(lambda v: convert(b, v, new_dtype), x),

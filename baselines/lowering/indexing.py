@@ -110,10 +110,10 @@ def _scatter(
     return result
 
 
-def _set_or_apply(b: Builder, *operands: np.ndarray, call: Any, update_jaxpr: Any, **params: Any) -> np.ndarray:
+def _set_or_apply(b: Builder, *operands: np.ndarray, run: Any, update_jaxpr: Any, **params: Any) -> np.ndarray:
     def apply(b: Builder, old: Value, new: Value) -> Value:
         function = ClosedJaxpr(update_jaxpr, params["update_consts"])
-        return call(function, [shaped([old], ()), shaped([new], ())])[0].item()
+        return run(function, [shaped([old], ()), shaped([new], ())])[0].item()
 
     return _scatter(_replace if update_jaxpr is None else apply, b, *operands, **params)
 

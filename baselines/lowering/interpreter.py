@@ -1,5 +1,6 @@
 """Traces a JAX function and runs its jaxpr on scalar values, one rule for each primitive."""
 
+import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -8,22 +9,35 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, check_jaxpr
 
 import gss
-from baselines.lowering import composites, control, elementwise, indexing, linear_algebra, reductions, shapes
+from baselines.lowering import (
+    composites,
+    control,
+    elementwise,
+    indexing,
+    linear_algebra,
+    randomness,
+    reductions,
+    shapes,
+)
 from baselines.lowering.arrays import NoScalarForm, constant, each, flatten, kind_for, tabulate
 from baselines.lowering.builder import MAX_OPERATIONS, Builder, TooLarge, is_constant
 from baselines.lowering.program import Block, LoweringError, Program, Unsupported, Variable, prune, walk
+from gss import adapters, jaxprs
+from gss.references import is_library
 
 _RULES = {
     name: rule
-    for family in (control, elementwise, indexing, linear_algebra, reductions, shapes)
+    for family in (control, elementwise, indexing, linear_algebra, randomness, reductions, shapes)
     for name, rule in family.RULES.items()
 }
-_CAN_OVERFLOW = {"add", "sub", "mul", "neg", "not", "integer_pow", "polynomial", "shift_left", "convert_element_type"}
+_CAN_OVERFLOW = {"add", "sub", "mul", "neg", "not", "integer_pow", "polynomial", "shift_left"}
+_CAN_OVERFLOW |= {"convert_element_type", "bitcast_convert_type"}
 _JAX = os.path.dirname(jax.__file__) + os.sep
-_NOT_THE_USERS = (_JAX, os.path.dirname(__file__) + os.sep, gss.domain.__file__, gss.spaces.__file__)
+_LOWERING, _ADAPTERS = (os.path.dirname(module.__file__ or "") + os.sep for module in (control, adapters))
+_NOT_THE_USERS = (_JAX, _ADAPTERS, gss.domain.__file__, gss.spaces.__file__, jaxprs.__file__)
 
 
 def lower(function: Callable[..., Any], sizes: Mapping[str, int]) -> Program:
@@ -43,12 +57,18 @@ def lower(function: Callable[..., Any], sizes: Mapping[str, int]) -> Program:
 
 
 def trace(function: Callable[..., Any], sizes: Sequence[int]) -> ClosedJaxpr:
-    """The jaxpr in float64; or in float32, where explicit dtypes (a loop's carry, say) allow nothing else."""
+    """The jaxpr in float64; or in float32, where explicit dtypes (a loop's carry, say) allow nothing else.
+
+    While any jaxpr holds a NumPy constant, JAX gives it to other traces in the same precision, which can make them
+    ill-typed. So this one is checked, and must not be kept for longer than it is needed.
+    """
 
     def trace_as(dtype: type) -> ClosedJaxpr:
         with jax.enable_x64(dtype is np.float64):
             arguments = [jax.ShapeDtypeStruct((size,), dtype) for size in sizes]
-            return jax.make_jaxpr(lambda *vectors: jnp.asarray(function(*vectors)))(*arguments)
+            closed = jax.make_jaxpr(lambda *vectors: jnp.asarray(function(*vectors)))(*arguments)
+            check_jaxpr(closed.jaxpr)
+            return closed
 
     try:
         return trace_as(np.float64)
@@ -57,27 +77,29 @@ def trace(function: Callable[..., Any], sizes: Sequence[int]) -> ClosedJaxpr:
 
 
 def _is_real(aval: Any) -> bool:
-    """Whether an array holds plain numbers: not complex ones, PRNG keys or tokens."""
-    return hasattr(aval, "dtype") and any(
-        jnp.issubdtype(aval.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)
-    )
+    """Whether an array holds plain numbers: not complex ones or tokens. A PRNG key counts as a whole number."""
+    kinds = jnp.floating, jnp.integer, jnp.bool_
+    return randomness.is_key(aval) or (hasattr(aval, "dtype") and any(jnp.issubdtype(aval.dtype, k) for k in kinds))
 
 
 def _source_line(equations: Sequence[JaxprEqn]) -> str:
-    """Where the user wrote the last of these nested equations."""
-    place = "an unknown line"
+    """Where the user wrote the last of these nested equations, or called the library that did."""
+    place = ""
     for equation in equations:
         traceback: Any = equation.source_info.traceback
-        for frame in traceback.frames if traceback else []:
-            if not frame.file_name.startswith(_NOT_THE_USERS):
-                place = f"{frame.file_name}:{frame.line_num}"
-                break
+        inside = itertools.takewhile(
+            lambda x: not x.file_name.startswith(_LOWERING), traceback.frames if traceback else []
+        )
+        frames = [frame for frame in inside if not frame.file_name.startswith(_NOT_THE_USERS)]
+        # A domain that is itself installed has only the outermost frame to show.
+        for frame in [frame for frame in frames if not is_library(frame.file_name)][:1] or frames[-1:] * (not place):
+            place = f"{frame.file_name}:{frame.line_num}"
         if equation.primitive.name == composites.PRIMITIVE:
             break  # its definition was traced by us, not by the user
         inner = equation.params["jaxpr"].jaxpr if equation.primitive.name == "jit" else None
         if inner is not None and _JAX in (inner.debug_info.func_src_info or ""):
             break  # JAX caches its own functions, with the lines of whoever called them first
-    return place
+    return place or "an unknown line"
 
 
 class _Interpreter:
@@ -90,16 +112,12 @@ class _Interpreter:
         arrays = {}
         if isinstance(jaxpr, ClosedJaxpr):
             for name, value in zip(jaxpr.jaxpr.constvars, jaxpr.consts, strict=True):
-                arrays[name] = constant(value) if _is_real(name.aval) else self._unsupported("constant", [name.aval])[0]
+                arrays[name] = self._constant(value, name.aval)
             jaxpr = jaxpr.jaxpr
         arrays.update(zip(jaxpr.invars, operands, strict=True))
 
         def read(atom: Any) -> np.ndarray:
-            if not isinstance(atom, Literal):
-                return arrays[atom]
-            if not _is_real(atom.aval):
-                return self._unsupported("constant", [atom.aval])[0]
-            return constant(np.asarray(atom.val, kind_for(atom.aval.dtype)))  # type: ignore[attr-defined]
+            return self._constant(atom.val, atom.aval) if isinstance(atom, Literal) else arrays[atom]
 
         for equation in jaxpr.eqns:
             if equation.outvars:  # without any, it only prints or checks
@@ -108,6 +126,13 @@ class _Interpreter:
                 arrays.update(zip(equation.outvars, results, strict=True))
                 self._open.pop()
         return [read(atom) for atom in jaxpr.outvars]
+
+    def _constant(self, value: Any, aval: Any) -> np.ndarray:
+        if not _is_real(aval):
+            return self._unsupported("constant", [aval])[0]
+        if randomness.is_key(aval):
+            return randomness.constant_keys(value)
+        return constant(np.asarray(value).astype(kind_for(aval.dtype)))
 
     def _apply(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
         name = equation.primitive.name
@@ -122,10 +147,12 @@ class _Interpreter:
         try:
             if name not in _RULES:
                 return self._fold(equation, operands)
-            results = _RULES[name](self.builder, *operands, **equation.params, call=self.call, result=avals[0])
+            types = [getattr(atom.aval, "dtype", None) for atom in equation.invars]
+            context = {"run": self.call, "result": avals[0], "types": types, "equation": equation}
+            results = _RULES[name](self.builder, *operands, **equation.params, **context)
             arrays = [np.asarray(x, object) for x in (results if isinstance(results, list) else [results])]
             dtype = avals[0].dtype
-            if name in _CAN_OVERFLOW and dtype.kind in "iu" and dtype.itemsize < 8:
+            if name in _CAN_OVERFLOW and jnp.issubdtype(dtype, jnp.integer) and dtype.itemsize < 8:
                 return [each(partial(elementwise.wrap, self.builder, dtype=dtype), arrays[0])]
             return arrays
         except NoScalarForm:
@@ -137,7 +164,8 @@ class _Interpreter:
 
     def _fold(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
         """Let JAX itself run a primitive that has no rule, if all its operands are constants."""
-        if "callback" in equation.primitive.name or not all(map(is_constant, flatten(operands))):
+        keys = any(randomness.is_key(atom.aval) for atom in [*equation.invars, *equation.outvars])
+        if keys or "callback" in equation.primitive.name or not all(map(is_constant, flatten(operands))):
             raise NoScalarForm
         with jax.enable_x64(True):
             values = [x.astype(atom.aval.dtype) for x, atom in zip(operands, equation.invars, strict=True)]  # type: ignore[attr-defined]

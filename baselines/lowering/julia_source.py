@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import gss
+from baselines.lowering import threefry
 from baselines.lowering.domain import lower_domain
 from baselines.lowering.operations import OPERATIONS
-from baselines.lowering.printer import Printer, indent
+from baselines.lowering.printer import Printer, hexadecimal, indent
 from baselines.lowering.program import Program, kind_of, walk
 
 _INITIAL_STATES = 256
@@ -26,6 +27,25 @@ _HEADER = """\
 #   initial([rng])    one of INITIAL_STATES, a sample of the domain's initial states
 # FINITE_ACTIONS lists the actions, or is `nothing` for the box from ACTION_LOW to ACTION_HIGH."""
 
+# Tuples cannot be written to, so the loop goes through references to them, which stay on the stack.
+_PRODUCT = """\
+@noinline function product(matrix::Vector{Float64}, x::NTuple{N,Float64}, ::Val{M}) where {N,M}
+    vector, result = Ref(x), Ref{NTuple{M,Float64}}()
+    GC.@preserve vector result begin
+        from, to = Ptr{Float64}(pointer_from_objref(vector)), Ptr{Float64}(pointer_from_objref(result))
+        for i in 1:M
+            unsafe_store!(to, 0.0, i)
+        end
+        for j in 1:N
+            factor = unsafe_load(from, j)
+            @inbounds @simd ivdep for i in 1:M
+                unsafe_store!(to, muladd(matrix[(j - 1) * M + i], factor, unsafe_load(to, i)), i)
+            end
+        end
+    end
+    return result[]
+end"""
+
 
 class _JuliaPrinter(Printer):
     first_index, true, false, infinity, nan = 1, "true", "false", "Inf", "NaN"
@@ -38,6 +58,9 @@ class _JuliaPrinter(Printer):
 
     def loop(self, test: list[str], condition: str, body: list[str]) -> list[str]:
         return ["while true", *indent([*test, f"{condition} || break", *body]), "end"]
+
+    def product(self, result: str, matrix: str, rows: int, vector: list[str]) -> list[str]:
+        return [f"{result} = product({matrix}, {_tuple(vector)}, Val({rows}))"]
 
 
 def _tuple(items: Iterable[str]) -> str:
@@ -73,7 +96,13 @@ def julia_functions(programs: Mapping[str, Program]) -> str:
         f"const {name} = {_TYPES[kind_of(table.values[0])]}[{', '.join(map(printer.number, table.values))}]"
         for table, name in printer.tables.items()
     ]
-    return "\n\n".join([*tables, *functions])
+    tables += [
+        f'const {name} = ltoh.(reinterpret(Float64, hex2bytes("{hexadecimal(matrix)}")))'
+        for matrix, name in printer.matrices.items()
+    ]
+    helpers = {"= product(": _PRODUCT, "= threefry(": threefry.JULIA}
+    used = [helper for call, helper in helpers.items() if any(call in function for function in functions)]
+    return "\n\n".join([*tables, *used, *functions])
 
 
 def julia_module(domain: gss.Domain) -> str:

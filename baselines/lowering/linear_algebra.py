@@ -1,4 +1,4 @@
-"""Rules for small matrix products, convolutions, factorisations and solves, all unrolled."""
+"""Rules for matrix products, convolutions, factorisations and solves. Only a large constant matrix gets a loop."""
 
 import math
 from collections.abc import Callable
@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from baselines.lowering.arrays import NoScalarForm, Rule, constant, each, kind_for, tabulate
-from baselines.lowering.builder import Builder
+from baselines.lowering.builder import Builder, is_constant
 from baselines.lowering.elementwise import convert
 from baselines.lowering.reductions import best_index
 from baselines.lowering.shapes import pad
+
+_MOST_UNROLLED = 400  # entries of a matrix that are not 0
+_LEAST_DENSITY = 0.1  # their share, below which skipping the zeros beats a vectorised loop over them all
 
 
 def _dot_general(b: Builder, x: np.ndarray, y: np.ndarray, *, dimension_numbers: Any, result: Any, **_: Any) -> Any:
@@ -23,9 +26,19 @@ def _dot_general(b: Builder, x: np.ndarray, y: np.ndarray, *, dimension_numbers:
         return each(lambda value: convert(b, value, result.dtype), ordered.reshape(sizes))
 
     left, right = map(arrange, (x, y), *dimension_numbers)
-    kind = kind_for(result.dtype)
-    products = tabulate((*left.shape[:2], right.shape[1]), lambda i: b.dot(left[i[:2]], right[i[0], i[2]], kind))
-    return products.reshape(result.shape)
+    products = [_times(b, xs, ys, kind_for(result.dtype)) for xs, ys in zip(left, right, strict=True)]
+    return np.array(products, object).reshape(result.shape)
+
+
+def _times(b: Builder, left: np.ndarray, right: np.ndarray, kind: type) -> np.ndarray:
+    """The inner products [i, j] of the rows of `left` [i, k] and `right` [j, k]."""
+    for matrix, vectors in (left, right), (right, left):
+        if kind is float and all(map(is_constant, matrix.flat)) and not all(map(is_constant, vectors.flat)):
+            numbers = matrix.astype(np.float64)
+            if np.count_nonzero(numbers) > max(_MOST_UNROLLED, _LEAST_DENSITY * numbers.size):
+                products = np.array([b.product(numbers, vector) for vector in vectors], object)
+                return products.T if matrix is left else products
+    return tabulate((len(left), len(right)), lambda i: b.dot(left[i[0]], right[i[1]], kind))
 
 
 def _convolve(b: Builder, x: np.ndarray, kernel: np.ndarray, *, result: Any, **params: Any) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from baselines.lowering.operations import OPERATIONS
-from baselines.lowering.printer import Printer, indent
+from baselines.lowering.printer import Printer, hexadecimal, indent
 from baselines.lowering.program import Program
 
 _HEADER = """\
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from baselines.trees.native.intrinsics import bits, from_bits, quotient, select
+from baselines.trees.native.intrinsics import bits, from_bits, on_stack, product, quotient, select, threefry
 """
 
 
@@ -27,6 +27,13 @@ class _NumbaPrinter(Printer):
     def loop(self, test: list[str], condition: str, body: list[str]) -> list[str]:
         return ["while True:", *indent([*test, f"if not {condition}:", "    break", *body])]
 
+    def product(self, result: str, matrix: str, rows: int, vector: list[str]) -> list[str]:
+        return [
+            f"{result}, vector = on_stack({rows}), on_stack({len(vector)})",
+            *(f"vector[{i}] = {entry}" for i, entry in enumerate(vector)),
+            f"product({matrix}, vector, {result}, {rows}, {len(vector)})",
+        ]
+
 
 def numba_source(programs: Mapping[str, Program]) -> str:
     """A module with a function for each program. Each writes its results to a last argument, `out`."""
@@ -38,5 +45,8 @@ def numba_source(programs: Mapping[str, Program]) -> str:
         lines += ["", "", f"def {name}({', '.join([*program.inputs, 'out'])}):", *indent(body)]
     tables = [
         f"{name} = np.array([{', '.join(map(printer.number, table.values))}])" for table, name in printer.tables.items()
+    ]
+    tables += [
+        f'{name} = np.frombuffer(bytes.fromhex("{hexadecimal(x)}"), "<f8")' for x, name in printer.matrices.items()
     ]
     return "\n".join([_HEADER, *tables, *lines, ""])

@@ -10,6 +10,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
+
+from baselines.lowering.threefry import threefry
 
 
 class Operation(NamedTuple):
@@ -63,6 +66,9 @@ OPERATIONS = {
     "cbrt": Operation(np.cbrt, "np.cbrt({0})", "cbrt({0})"),
     "erf": Operation(math.erf, "math.erf({0})", "ccall((:erf, Base.Math.libm), Float64, (Float64,), {0})"),
     "erfc": Operation(math.erfc, "math.erfc({0})", "ccall((:erfc, Base.Math.libm), Float64, (Float64,), {0})"),
+    "lgamma": Operation(
+        special.gammaln, "math.lgamma({0})", "ccall((:lgamma, Base.Math.libm), Float64, (Float64,), {0})"
+    ),
     "floor": Operation(np.floor, "np.floor({0})", "floor({0})"),
     "ceil": Operation(np.ceil, "np.ceil({0})", "ceil({0})"),
     "round_to_even": Operation(np.rint, "np.rint({0})", "round({0})"),
@@ -85,4 +91,18 @@ OPERATIONS = {
     "from_bits": Operation(
         lambda x: np.int64(x).view(np.float64), "from_bits({0})", "reinterpret(Float64, {0})", float
     ),
+    # Likewise for the nearest float32, and the lower half of an int64.
+    "single_bits": Operation(
+        lambda x: np.float32(x).view(np.int32),
+        "np.int64(np.float32({0}).view(np.int32))",
+        "Int64(reinterpret(Int32, Float32({0})))",
+        int,
+    ),
+    "from_single_bits": Operation(
+        lambda x: np.int64(x).astype(np.int32).view(np.float32),
+        "np.float64(np.int32({0}).view(np.float32))",
+        "Float64(reinterpret(Float32, {0} % Int32))",
+        float,
+    ),
+    "threefry": Operation(threefry, "threefry({0}, {1})", "threefry({0}, {1})"),
 }

@@ -4,11 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 
-from baselines.lowering.program import Assign, Block, Branch, Loop, Program, Table, Value, Variable
+from baselines.lowering.program import Assign, Block, Branch, Loop, Matrix, Product, Program, Table, Value, Variable
 
 
 def indent(lines: Iterable[str]) -> list[str]:
     return [f"    {line}" for line in lines]
+
+
+def hexadecimal(matrix: Matrix) -> str:
+    """Its columns one after another, as little-endian float64. Both languages take long to parse so many numbers."""
+    return matrix.values.astype("<f8").tobytes("F").hex()
 
 
 class Printer(ABC):
@@ -22,6 +27,7 @@ class Printer(ABC):
 
     def __init__(self) -> None:
         self.tables: dict[Table, str] = {}
+        self.matrices: dict[Matrix, str] = {}
         self._names: dict[Variable, str] = {}
 
     @abstractmethod
@@ -32,6 +38,10 @@ class Printer(ABC):
 
     @abstractmethod
     def loop(self, test: list[str], condition: str, body: list[str]) -> list[str]: ...
+
+    @abstractmethod
+    def product(self, result: str, matrix: str, rows: int, vector: list[str]) -> list[str]:
+        """Lines that leave the product in `result`, which can be indexed."""
 
     def body(self, program: Program) -> tuple[list[str], list[str]]:
         """The lines that compute a program from its argument vectors, and the expression of each result."""
@@ -64,6 +74,11 @@ class Printer(ABC):
             if isinstance(statement, Assign):
                 expression = self.template(statement.operation).format(*map(self.value, statement.arguments))
                 yield f"{self.value(statement.target)} = {expression}"
+            elif isinstance(statement, Product):
+                result, targets = self.value(Variable(float)), statement.targets
+                matrix = self.matrices.setdefault(statement.matrix, f"MATRIX{len(self.matrices) + 1}")
+                yield from self.product(result, matrix, len(targets), list(map(self.value, statement.arguments)))
+                yield from (f"{self.value(x)} = {result}[{i}]" for i, x in enumerate(targets, self.first_index))
             elif isinstance(statement, Branch):
                 then, otherwise = (
                     [*self._statements(arm), *self._copy(statement.targets, arm.results)]

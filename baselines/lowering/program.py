@@ -1,12 +1,14 @@
-"""The scalar program: assignments, branches and loops on float64, int64 and bool. Arrays are gone."""
+"""The scalar program: assignments, branches and loops on float64, int64 and bool. Only constant arrays are left."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import gss
+import numpy as np
+
+from baselines.agent import CannotRun
 
 
-class LoweringError(gss.InputError):
+class LoweringError(CannotRun):
     """A function has no scalar form."""
 
 
@@ -30,6 +32,22 @@ class Assign:
     target: Variable
     operation: str  # a key of OPERATIONS
     arguments: tuple[Value | Table, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Constant floats [rows, columns]."""
+
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Product:
+    """targets = `matrix` times the vector of `arguments`, in a loop."""
+
+    targets: list[Variable]
+    matrix: Matrix
+    arguments: list[Value]
 
 
 @dataclass(frozen=True)
@@ -67,7 +85,7 @@ class Loop:
     body: Block
 
 
-Statement = Assign | Unsupported | Branch | Loop
+Statement = Assign | Product | Unsupported | Branch | Loop
 
 
 @dataclass(frozen=True)
@@ -107,7 +125,7 @@ def prune(block: Block, live: set[Variable]) -> Block:
             elif isinstance(statement, Loop):
                 statement = _prune_loop(statement, live)
             else:
-                live.update(_variables(statement.arguments))  # so that the earliest cause is named
+                live.update(_variables(statement.arguments))  # of an Unsupported too, so the earliest cause is named
             kept.append(statement)
     return Block(kept[::-1], block.results)
 

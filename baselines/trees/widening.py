@@ -5,7 +5,7 @@ from typing import Any
 import psutil
 
 import gss
-from baselines.agent import Agent, PlannerKind, Setup
+from baselines.agent import Agent, CannotRun, PlannerKind, Setup
 from baselines.lowering import lower_domain
 from baselines.lowering.program import walk
 from baselines.trees import julia_setup
@@ -31,7 +31,7 @@ def _check(setup: Setup[Any]) -> None:
                 f"MCTS.jl keeps a node for each of {options.iterations:,} `iterations`. Raise `max_nodes` to match."
             )
     if not options.enable_action_pw and not isinstance(domain.actions, gss.Finite):
-        raise gss.InputError(
+        raise CannotRun(
             f"`enable_action_pw = false` needs a finite action set, and {domain.name!r} has a box. Leave it out."
         )
     if isinstance(options, VPWOptions):

@@ -23,4 +23,6 @@ def command() -> None:
         ["", ""], [(name, ", ".join(kind.options.model_fields) or "-") for name, kind in kinds.items()], "Options"
     )
     display.say("")
-    display.say("Name your own domain or planner as file.py:function.")
+    display.say(
+        "Name other domains as gymnax/ID or rddl/DOMAIN/INSTANCE, and your own domain or planner as file.py:function."
+    )

@@ -17,6 +17,7 @@ from analysis.limits import OVERRUN
 from baselines.agent import Agent
 from benchmarks.execution.messages import failure
 from benchmarks.results.digests import digest
+from gss.references import is_library
 
 _LEAST_CPU_SHARE = 0.9  # of the wall time; with less, something else had the core
 _LEAST_LOST_SECONDS = 0.02  # one time slice lost from a very short episode says nothing about the machine
@@ -82,7 +83,7 @@ def describe(error: BaseException) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, _Fault | gss.InputError):
         return text
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "-packages" not in frame.filename]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
     place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
     return f"{type(error).__name__}{place}: {text}"
 

@@ -1,6 +1,8 @@
 """The built-in domains, a file each, and `load`, which also finds a user's own."""
 
+import functools
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 from gss.domain import Domain
@@ -23,6 +25,7 @@ _BUILT_IN = {
     "hill-car": "gss.domains.hill_car:hill_car",
     "mountain-car": "gss.domains.mountain_car:mountain_car",
 }
+_ADAPTERS = {"gymnax": "gss.adapters.gymnax:load", "rddl": "gss.adapters.rddl:load"}  # by what comes before a slash
 
 
 def names() -> list[str]:
@@ -31,18 +34,13 @@ def names() -> list[str]:
 
 
 def load(name: str, /, **params: Any) -> Domain:
-    """The domain called `name`: a built-in one, `path/to/file.py:function` or `module:function`.
+    """The domain called `name`: a built-in one, `gymnax/ID`, `rddl/DOMAIN/INSTANCE`, or a user's own.
 
-    `params` are the keyword arguments of the domain's function.
+    That is named as `path/to/file.py:function` or `module:function`. `params` are its function's keyword arguments.
     """
     if not isinstance(name, str):
         raise InputError(f"A domain is named by a string, such as 'lunar-lander' or 'file.py:function', not {name!r}.")
-    reference = name
-    if ":" not in name and not name.endswith(".py"):
-        reference = _BUILT_IN.get(name.strip().lower().replace("_", "-").replace(" ", "-"), "")
-        if not reference:
-            raise InputError(f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name your own as file.py:function.")
-    function = resolve(reference)
+    function = _function(name)
     try:
         accepted = inspect.signature(function).parameters
     except ValueError as error:
@@ -62,3 +60,18 @@ def load(name: str, /, **params: Any) -> Domain:
     if not isinstance(domain, Domain):
         raise InputError(f"'{name}' returns {type(domain).__name__}. Make it return a gss.Domain.")
     return domain
+
+
+def _function(name: str) -> Callable[..., Any]:
+    if ":" in name or name.endswith(".py"):
+        return resolve(name)
+    library, slash, rest = name.strip().partition("/")
+    if slash and library.lower() in _ADAPTERS:
+        return functools.partial(resolve(_ADAPTERS[library.lower()]), rest)
+    reference = _BUILT_IN.get(name.strip().lower().replace("_", "-").replace(" ", "-"))
+    if not reference:
+        raise InputError(
+            f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name others as gymnax/ID, rddl/DOMAIN/INSTANCE or "
+            "file.py:function."
+        )
+    return resolve(reference)

@@ -1,9 +1,13 @@
-"""Single machine operations that Numba has no spelling for."""
+"""What lowered programs call: single machine operations that Numba has no spelling for, and two loops."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
+
+from baselines.lowering import threefry as plain
+from baselines.trees.native.compiler import inner
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which Numba's annotations do not know
 
@@ -31,6 +35,32 @@ def bits(typing: Any, x: Any) -> Any:
 def from_bits(typing: Any, x: Any) -> Any:
     """The float64 with the bits of an int64."""
     return types.float64(types.int64), lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
+def on_stack(typing: Any, count: Any) -> Any:
+    """A pointer to room for a constant `count` of floats, which lasts as long as the calling function."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None  # Numba then asks again, with the constant
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=count.literal_value)
+
+    return types.CPointer(types.float64)(count), generate
+
+
+@inner
+def product(matrix: Any, vector: Any, result: Any, rows: int, columns: int) -> None:
+    """`matrix` holds a column after another. Adding up multiples of those vectorises without reordering a sum."""
+    for i in range(rows):
+        result[i] = 0.0
+    for j in range(columns):
+        column, factor = matrix[j * rows : (j + 1) * rows], vector[j]
+        for i in range(rows):
+            result[i] += column[i] * factor
+
+
+threefry = inner(plain.threefry)
 
 
 @intrinsic

@@ -69,11 +69,11 @@ def callback(x):
 
 
 def randomness(x):
-    return x + jax.random.normal(jax.random.key(0), (2,))
+    return x + jax.random.normal(jax.random.key(0, impl="rbg"), (2,))
 
 
 def narrow_bits(x):
-    return jnp.frexp(x.astype(jnp.float32))[0]  # newer versions of JAX keep this whole, and we trace its definition
+    return jnp.frexp(x.astype(jnp.float16))[0]  # newer versions of JAX keep this whole, and we trace its definition
 
 
 def in_a_loop(x):
