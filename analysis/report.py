@@ -103,16 +103,17 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
     for picture in pictures:
         written[folder / "figures" / f"{picture.name}.png"] = picture.png
         written[folder / "figures" / f"{picture.name}.pdf"] = picture.pdf
+    provenance = {name: _provenance(path) for name, path in files.items()}
     written[folder / "report.html"] = _page(
         title=", ".join(files),
         facts=_facts(results),
         headline=headline,
-        notes=results.notes,
+        notes=[*results.notes, *_left_out(provenance.values())],
         winners=winners,
         distances=distances,
         tables=others,
         pictures=pictures,
-        provenance={name: _provenance(path) for name, path in files.items()},
+        provenance=provenance,
     )
     for path, content in written.items():
         write_atomically(path, content)
@@ -142,6 +143,12 @@ def _provenance(path: Path) -> dict[str, Any]:
         except (OSError, ValueError) as error:
             records[name] = f"Cannot be read: {error}"
     return records
+
+
+def _left_out(provenances: Iterable[dict[str, Any]]) -> list[str]:
+    """What the runs say of planners that could not run on a domain."""
+    suites = [suite for records in provenances if isinstance(suite := records.get("suite.json"), dict)]
+    return [str(note) for suite in suites if isinstance(notes := suite.get("left_out"), list) for note in notes]
 
 
 def _page(**content: Any) -> str:

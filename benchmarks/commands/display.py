@@ -63,7 +63,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], title: str | N
 def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]], None]]:
     """A bar with the time left; where there is no terminal, a line now and then."""
     console = Console(stderr=True)
-    columns = (rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}"))
+    columns = (rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}", markup=False))
     bar = rich.progress.Progress(*columns, console=console, auto_refresh=False, disable=not console.is_terminal)
     task = bar.add_task("starting", total=schedule.total)
     due = 0.0
@@ -78,9 +78,9 @@ def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]],
         left = f"{duration(schedule.seconds_left(progress.workers))} left"
         failed = f", {progress.failed:,} failed" if progress.failed else ""
         state = "done" if progress.done == progress.total else left if progress.workers else "waiting for workers"
-        text = f"{progress.done:,}/{progress.total:,} episodes{failed}, {state}"
+        text = f"{progress.done:,}/{progress.total:,} episodes{failed}, {state}{_compiling(progress)}"
         if console.is_terminal:
-            bar.update(task, completed=progress.done, description=text, refresh=True)
+            bar.update(task, completed=progress.done, description=_plain(text).plain, refresh=True)
         else:
             say(text, console)
 
@@ -89,6 +89,11 @@ def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]],
             yield show
     else:
         yield show
+
+
+def _compiling(progress: Progress) -> str:
+    names = list(dict.fromkeys(f"{job.planner} on {job.domain}" for job in progress.compiling))
+    return f"; compiling {names[0]}" + f" and {len(names) - 1} more" * (len(names) > 1) if names else ""
 
 
 def summary(frame: pd.DataFrame, raw: bool = False) -> None:

@@ -96,7 +96,7 @@ def _announce(workload: "Workload", backlog: "Backlog", workers: int, out: Path)
     missing = backlog.schedule.total
     total = counted(missing + backlog.stored, "episode")
     say(f"Suite {workload.suite.name}: {total}, {backlog.stored:,} already in {out}, {missing:,} to run.")
-    for note in workload.notes:
+    for note in [*workload.notes, *workload.left_out]:
         say(note)
     if backlog.superseded:
         say(

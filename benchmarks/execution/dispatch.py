@@ -40,6 +40,7 @@ class Progress:
     failed: int = 0
     refused: int = 0  # not played, because a worker found other code than the driver had
     workers: int = 0
+    compiling: list[Job] = field(default_factory=list)
 
 
 class Dispatcher:
@@ -64,7 +65,9 @@ class Dispatcher:
                     for slot in set(slots) - started:
                         started.add(slot)
                         threading.Thread(target=self._serve, args=(slot,), daemon=True).start()
-                    show(progress, self._collect(_TICK_SECONDS))
+                    notes = self._collect(_TICK_SECONDS)
+                    progress.compiling = [job for slot in slots if (job := slot.compiling)]
+                    show(progress, notes)
                     time.sleep(_COMMIT_SECONDS)
             finally:
                 self._schedule.stop()

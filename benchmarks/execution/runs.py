@@ -106,7 +106,7 @@ def _resolved(workload: Workload) -> dict[str, Any]:
     names = ["domain", "domain_reference", "params", "domain_version", "planner", "kind", "backend", "given_options"]
     names += ["options", "planner_version", "budget", "timeout"]
     jobs = [{name: getattr(job, name) for name in names} | {"seeds": _brief(seeds)} for job, seeds in workload.work]
-    return suite | {"folder": str(workload.jobs[0].folder), "jobs": jobs}
+    return suite | {"folder": str(workload.jobs[0].folder), "jobs": jobs, "left_out": workload.left_out}
 
 
 def _brief(seeds: Sequence[int]) -> int | str | list[int]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pydantic
 
+from baselines.agent import CannotRun, PlannerKind, Setup
 from benchmarks.execution.messages import Job, titled
 from benchmarks.planners import registry
 from benchmarks.results import sources
@@ -36,6 +37,7 @@ class Workload:
     suite: Suite
     work: list[tuple[Job, Sequence[int]]]  # each job with its seeds
     notes: list[str]  # choices made for the user
+    left_out: list[str]  # which planner cannot run on which domain, and why
 
     @property
     def jobs(self) -> list[Job]:
@@ -83,6 +85,7 @@ class _Expansion:
     selection: Selection
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
     owners: dict[tuple[str, str], int] = field(default_factory=dict)  # the entry that has a label on a problem
     work: list[tuple[Job, Sequence[int]]] = field(default_factory=list)
 
@@ -110,8 +113,9 @@ class _Expansion:
                             self._add_jobs(index, entry, known_as, point)
         refuse(self.faults)
         if not self.work:
+            refuse(self.left_out)
             raise InputError("No episode of the suite fits all of those flags. Leave one out.")
-        return Workload(suite, self.work, list(dict.fromkeys(self.notes)))
+        return Workload(suite, self.work, list(dict.fromkeys(self.notes)), self.left_out)
 
     def _fault(self, place: Place, problem: object) -> None:
         self.faults.append(self.source.fault(place, problem))
@@ -176,6 +180,18 @@ class _Expansion:
                 unknown = f"Unknown planner '{entry.name}'. {choices} Name your own as file.py:function."
                 self._fault(("planners", index, "name"), unknown)
 
+    def _can_run(self, kind: PlannerKind[Any], setup: Setup[Any], absence: str) -> bool:
+        try:
+            if kind.check:
+                kind.check(setup)
+        except CannotRun as error:
+            if not self.suite.skip_unsupported:
+                option = "To run the rest without it, add skip_unsupported = true at the top of the suite."
+                raise InputError(f"{error} {option}") from error
+            self.left_out.append(f"{absence}. {error}")
+            return False
+        return True
+
     def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point) -> None:
         suite, folder, loaded = self.suite, self.source.folder, point.loaded
         for text in sources.strings(entry.options):
@@ -202,8 +218,8 @@ class _Expansion:
         data_files = [(folder / file).resolve() for file in suite.files]
         for budget in budgets:
             setup = planner.setup(loaded, budget, folder)
-            if planner.kind.check:
-                planner.kind.check(setup)
+            if not self._can_run(planner.kind, setup, f"{label} is left out on {point}"):
+                return
             decision = budget or (planner.kind.seconds(setup) if planner.kind.seconds else _UNTIMED_DECISION)
             timeout = entry.timeout or suite.timeout
             if timeout and budget and timeout <= budget:

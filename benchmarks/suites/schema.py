@@ -136,6 +136,7 @@ class Suite(_Table):
     device: Annotated[Literal["cpu", "gpu"], BeforeValidator(_lower)] = "cpu"
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
+    skip_unsupported: bool = Field(False, strict=True)
     files: Annotated[list[Name], BeforeValidator(_listed)] = []
     domains: Annotated[list[DomainEntry], BeforeValidator(_listed), Field(min_length=1)]
     planners: Annotated[list[PlannerEntry], BeforeValidator(_listed), Field(min_length=1)]

@@ -39,12 +39,16 @@ class _Remote:
     cores: list[int]
     gpu: str | None
     gone: bool = False
+    compiling: Job | None = None  # until a job's first episode is over, as nothing comes back sooner
+    last_job: str | None = None
 
     def play(self, job: Job, seed: int) -> Reply:
+        self.compiling, self.last_job = job if job.key != self.last_job else None, job.key
         job = _relocatable(job)
         answer = self._ask(job, seed, None)
         if answer == "send files":
             answer = self._ask(job, seed, {path: path.read_bytes() for path in job.files})
+        self.compiling = None
         if not isinstance(answer, Reply):
             self.gone = True
             raise Gone

@@ -19,6 +19,8 @@ from gss.errors import InputError, whole_number
 class Slot(Protocol):
     """Plays one episode at a time, or raises `Gone`."""
 
+    compiling: Job | None  # the job whose planner is being set up
+
     def play(self, job: Job, seed: int) -> Reply: ...
 
 

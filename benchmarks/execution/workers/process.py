@@ -47,17 +47,20 @@ class Worker:
         self._lock = threading.Lock()
         self._closed = False
         self._last_job: str | None = None
+        self.compiling: Job | None = None
 
     def play(self, job: Job, seed: int) -> Reply:
         """Blocks until the episode has a reply, whatever the planner does."""
         if job.key != self._last_job and self._memory() > _RECYCLE_BYTES:
             self._stop()
-        self._last_job = job.key
+        self.compiling, self._last_job = job if job.key != self._last_job else None, job.key
         process = self._running()
         _send(process, (job, seed))
         message: Any = Beat(job.setup_timeout, "set-up")
         while isinstance(message, Beat):
             beat, message = message, self._receive(process, message.timeout + BEAT_SECONDS)
+            if not (isinstance(message, Beat) and message.during == "the warm-up"):
+                self.compiling = None
         if isinstance(message, Reply):
             reply = message
         else:

@@ -1,5 +1,8 @@
+import re
+
 import pytest
 
+import analysis
 import gss
 from baselines.trees import julia_setup
 from benchmarks.suites.selection import Selection
@@ -113,3 +116,27 @@ def test_two_domains_of_one_name_need_a_label(plan_of, user_folder):
         plan_of(domains=["walk.py:walk", "other.py:walk"])
     workload = plan_of(domains=["walk.py:walk", {"name": "other.py:walk", "label": "steep"}])
     assert [job.domain for job in workload.jobs] == ["walk", "steep"]
+
+
+def test_a_planner_that_cannot_run_on_a_domain_is_left_out_if_the_suite_asks(plan_of, user_folder, run):
+    (user_folder / "bessel.py").write_text(
+        "import dataclasses, jax, gss\n"
+        "def bessel():\n"
+        "    walk = gss.domains.load('windy-cliff')\n"
+        "    return dataclasses.replace(walk, name='<b>', value=None, step=lambda s, a, xi: jax.lax.bessel_i0e(s))\n"
+    )
+    keys = {"domains": ["bessel.py:bessel"], "planners": ["dpw", "guide"], "budgets": [0.01], "seeds": 1}
+    with pytest.raises(gss.InputError, match=r"bessel_i0e.*bessel.py:4.*skip_unsupported = true"):
+        plan_of(**keys)
+    workload = plan_of(**keys | {"domains": ["bessel.py:bessel", "walk.py:walk"]}, skip_unsupported=True)
+    assert [(job.planner, job.domain) for job in workload.jobs] == [
+        ("dpw", "walk"),
+        ("guide", "<b>"),
+        ("guide", "walk"),
+    ]
+    with pytest.raises(gss.InputError, match="dpw is left out"):
+        plan_of(**keys | {"planners": ["dpw"]}, skip_unsupported=True)
+
+    run(**keys, skip_unsupported=True)
+    page = analysis.write_report([user_folder / "out"], user_folder / "out").read_text("utf-8")
+    assert re.search(r'class="notes">.*dpw is left out on bessel.py:bessel.*&lt;b&gt;.*bessel_i0e', page)
