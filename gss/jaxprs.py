@@ -1,9 +1,19 @@
 """Small tools for reading and replaying jaxprs, which hide what differs between versions of JAX."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import jax
 from jax.extend import core, source_info_util
+
+
+def can_trace(function: Callable[..., Any], *arguments: Any) -> bool:
+    """Whether JAX has a rule for all that it does, such as taking a derivative."""
+    try:
+        jax.eval_shape(function, *arguments)
+    except Exception:  # each thing without a rule raises its own kind
+        return False
+    return True
 
 
 def bind(equation: "core.JaxprEqn", *operands: Any) -> list[Any]:

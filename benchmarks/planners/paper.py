@@ -68,19 +68,25 @@ class _PaperAgent:
     def __init__(self, planner: gss.Planner, info: dict[str, Any]) -> None:
         self.info = info
 
-        def decide(state: jax.Array, seed: jax.Array, steps_left: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def decide(state: jax.Array, seed: jax.Array, steps_left: jax.Array) -> tuple[jax.Array, ...]:
             plan = planner.plan(state, random.fold(jax.random.key(seed), steps_left), steps_left)
-            return plan.action, plan.work
+            return plan.action, plan.work, plan.value
 
         self._decide = compiling.jit(decide)
         self.reset(0)
-        self.act(np.asarray(planner.domain.initial(jax.random.key(0)), np.float64), 1)
+        state = np.asarray(planner.domain.initial(jax.random.key(0)), np.float64)
+        jax.block_until_ready(self._decide(state, self._seed, np.int32(1)))
 
     def reset(self, seed: int) -> None:
         self._seed = np.uint32(seed)
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
-        action, work = self._decide(state, self._seed, np.int32(steps_left))
+        action, work, value = self._decide(state, self._seed, np.int32(steps_left))
+        if not math.isfinite(value):
+            raise gss.InputError(
+                "Every candidate action leads to a reward or a state of -inf or NaN in the planner's model, so none "
+                "can be chosen. Use a finite penalty, or a guide that keeps clear of such states."
+            )
         return Decision(np.asarray(action, np.float64), float(work))
 
 

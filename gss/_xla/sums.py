@@ -8,7 +8,7 @@ from jax import Array, lax
 from gss._xla import kernel, tiles
 
 FLOOR = -1e30  # the log of no weight at all: finite, so that a row without any weight gives no NaN
-_LEAST_LOG_RATIO = -40.0  # against a row's largest weight: much smaller ones square to denormals, which are slow
+LEAST_LOG_RATIO = -40.0  # against a row's largest weight: much smaller ones square to denormals, which are slow
 
 
 class Sums(NamedTuple):
@@ -28,7 +28,7 @@ def weighted_sums(log_weights: Array, values: Array) -> Sums:
     """Of one tile: `log_weights` [rows, columns], and `values` that broadcast against it."""
     log_weights = jnp.where(log_weights > FLOOR, log_weights, FLOOR)
     peak = log_weights.max(axis=1)
-    weights = jnp.exp(jnp.maximum(log_weights - peak[:, None], _LEAST_LOG_RATIO))
+    weights = jnp.exp(jnp.maximum(log_weights - peak[:, None], LEAST_LOG_RATIO))
     return _finish(peak, weights.sum(axis=1), (weights**2).sum(axis=1), (weights * values).sum(axis=1))
 
 

@@ -29,13 +29,12 @@ def rows_per_tile(columns: int) -> int:
 def each_tile(function: Callable[..., Any], arrays: tuple[Array, ...], size: int) -> Any:
     """`function(number, real, *tiles)` for each tile of at most `size` rows, stacked along a new first axis.
 
-    The last tiles are filled up with copies of the last row; `real` [size] is false for those.
+    The last tile is filled up with copies of the last row; `real` [size] is false for those.
     """
     rows = len(arrays[0])
     count = -(-rows // size)
-    # XLA runs loops that do not depend on each other on different cores.
+    # XLA runs loops that do not depend on each other on different cores. The tiles are the same on any number.
     streams = min(cores(), _MOST_STREAMS) if count >= _FEWEST_TILES_TO_SHARE and jax.default_backend() == "cpu" else 1
-    count = -(-count // streams) * streams
     size = -(-rows // count)
 
     def cut(array: Array) -> Array:
@@ -45,7 +44,7 @@ def each_tile(function: Callable[..., Any], arrays: tuple[Array, ...], size: int
     tiles = (jnp.arange(count), (jnp.arange(count * size) < rows).reshape(count, size), *map(cut, arrays))
     if count == 1:
         return jax.tree.map(lambda result: result[None], function(*(tile[0] for tile in tiles)))
-    shares = zip(*(jnp.split(tile, streams) for tile in tiles), strict=True)
+    shares = zip(*(jnp.array_split(tile, streams) for tile in tiles), strict=True)
     results = [lax.map(lambda tile: function(*tile), share) for share in shares]
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *results)
 

@@ -17,6 +17,7 @@ from gss.graph.protocols import ActionProposal, Backup, Estimate, History, Pairs
 
 _ACTIONS, _SAMPLES, _TARGETS, _STATES, _BACKUP, _TAIL = range(6)  # a layer's random streams
 _STREAMS_PER_LAYER = 8
+_WEIGHTLESS = 1e30  # a log proposal density that leaves an importance ratio of 0
 
 
 class Root(NamedTuple):
@@ -93,11 +94,16 @@ class Layer:
         history = history.with_layer(self.t, nodes, pairs.actions)
         more = _wanted(sample, history=history, nodes=self._without_terminal(nodes)[0])
         successors, log_proposal = sample(model, self._key(_STATES), pairs, self.next_width, **more)
+        successors = shaped("The state proposal's layer", successors, (self.next_width, model.domain.state_dim))
+        log_proposal = shaped("The state proposal's log density", log_proposal, (self.next_width,))
+        # Where the model is undefined, a copy of another node stands in, with no weight.
+        defined = jnp.isfinite(successors).all(axis=1)
+        other = jnp.where(defined.any(), successors[jnp.argmax(defined)], self.root.state)
         return Expanded(
             nodes,
             targets if parts.direct_sample else None,
-            shaped("The state proposal's layer", successors, (self.next_width, model.domain.state_dim)),
-            shaped("The state proposal's log density", log_proposal, (self.next_width,)),
+            jnp.where(defined[:, None], successors, other),
+            jnp.where(defined, log_proposal, _WEIGHTLESS),
             work + self.next_width,
         )
 

@@ -77,16 +77,25 @@ class Model:
         return np.asarray(value, np.float64)
 
     @functools.cached_property
+    def _noise_covers_all(self) -> bool:
+        jacobian = self._constant_jacobian
+        return jacobian is not None and densities.is_full_rank(jacobian @ jacobian.T)
+
+    @functools.cached_property
+    def discrete(self) -> np.ndarray:
+        """Which coordinates [n] take discrete values. Smoothing must not move them."""
+        return np.zeros(self.domain.state_dim, bool) if self._noise_covers_all else self.pilot.spacing > 0
+
+    @functools.cached_property
     def bandwidth(self) -> np.ndarray:
         """τ [n]: as given; else none for noise of full rank, and a tenth of a typical step for any other."""
-        if self._wanted == "exact":
+        if self._wanted == "exact" or (self._given_bandwidth is None and self._noise_covers_all):
             return np.zeros(self.domain.state_dim)
-        if self._given_bandwidth is not None:
-            return self._given_bandwidth
-        jacobian = self._constant_jacobian
-        if jacobian is not None and densities.is_full_rank(jacobian @ jacobian.T):
-            return np.zeros(self.domain.state_dim)
-        return self._least_bandwidth
+        return self.narrowed(self._least_bandwidth if self._given_bandwidth is None else self._given_bandwidth)
+
+    def narrowed(self, bandwidth: np.ndarray) -> np.ndarray:
+        """In a discrete coordinate a kernel only tells equal values from different ones."""
+        return np.where(self.discrete, STEP_SHARE * self.pilot.spacing, bandwidth) if self.discrete.any() else bandwidth
 
     @property
     def _least_bandwidth(self) -> np.ndarray:
@@ -96,12 +105,20 @@ class Model:
     def kernel_density(self, draws: int) -> densities.MonteCarlo:
         """With the bandwidth given, or by Scott's rule on each pair's own noise."""
         if self._given_bandwidth is not None:
-            return densities.MonteCarlo(self.domain, self._given_bandwidth, draws)
+            return densities.MonteCarlo(self.domain, self.narrowed(self._given_bandwidth), self.discrete, draws)
         return self._adapted_kernels(draws)
 
     def _adapted_kernels(self, draws: int) -> densities.MonteCarlo:
-        bandwidth = np.where(self.bandwidth > 0, self.bandwidth, self._least_bandwidth)
-        return densities.MonteCarlo(self.domain, bandwidth, draws, draws ** (-1 / (self.domain.noise_dim + 4)))
+        bandwidth = self.narrowed(np.where(self.bandwidth > 0, self.bandwidth, self._least_bandwidth))
+        share = draws ** (-1 / (self.domain.noise_dim + 4))
+        return densities.MonteCarlo(self.domain, bandwidth, self.discrete, draws, share)
+
+    def draw(self, density_key: Array, key: Array, states: Array, actions: Array) -> Array:
+        """One successor [rows, n] for each pair, from the density. Its discrete coordinates are the simulator's."""
+        points = self.density.sample(density_key, key, states, actions)
+        if isinstance(self.density, densities.MonteCarlo | densities.Supplied) or not self.discrete.any():
+            return points
+        return jnp.where(self.discrete, self.simulate(density_key, states, actions)[0], points)
 
     @functools.cached_property
     def density(self) -> densities.Density:

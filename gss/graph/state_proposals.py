@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gss import batches, policies, random
 from gss._arguments import number
 from gss.errors import InputError
-from gss.graph.backups.densities import mixture_log_density
+from gss.graph.backups.densities import log_frequencies, mixture_log_density
 from gss.graph.model import Model
 from gss.graph.protocols import Pairs
 from gss.rollouts import Policy, transition
@@ -29,14 +29,11 @@ class TransitionMixture:
         self.uses_targets = self._top_fraction < 1
 
     def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
-        density = model.density
         density_key, pick_key, draw_key = random.split(key, 3)
         kept = _best_pairs(pairs, self._top_fraction)
-        running_count = jnp.cumsum(kept)
-        picks = jnp.searchsorted(running_count, random.uniform(pick_key, (width,)) * running_count[-1])
-        points = density.sample(density_key, draw_key, pairs.states[picks], pairs.actions[picks])
-
-        return points, mixture_log_density(density, density_key, pairs.states, pairs.actions, kept, points)
+        picks = _picks(pick_key, kept, width)
+        points = model.draw(density_key, draw_key, pairs.states[picks], pairs.actions[picks])
+        return points, mixture_log_density(model.density, density_key, pairs.states, pairs.actions, kept, points)
 
 
 class FittedGaussian:
@@ -52,10 +49,10 @@ class FittedGaussian:
 
     def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
         assert pairs.sampled is not None
-        kept = _best_pairs(pairs, self._top_fraction)[:, None]
-        mean = jnp.mean(pairs.sampled, axis=0, where=kept)
-        variance = jnp.var(pairs.sampled, axis=0, where=kept) + model.bandwidth**2 + (_ROUNDING * mean) ** 2 + _TINY
-        return _draw_gaussian(key, mean, self._inflation * jnp.sqrt(variance), width)
+        kept = _best_pairs(pairs, self._top_fraction) & jnp.isfinite(pairs.sampled).all(axis=1)
+        mean, variance = (moment(pairs.sampled, axis=0, where=kept[:, None]) for moment in (jnp.mean, jnp.var))
+        variance += model.bandwidth**2 + (_ROUNDING * mean) ** 2 + _TINY
+        return _draw_gaussian(model, key, pairs, kept, mean, self._inflation * jnp.sqrt(variance), width)
 
 
 class FixedGaussian:
@@ -68,7 +65,7 @@ class FixedGaussian:
 
     def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
         mean, std = self._moments(model.domain.state_dim)
-        return _draw_gaussian(key, jnp.asarray(mean), jnp.asarray(std), width)
+        return _draw_gaussian(model, key, pairs, _best_pairs(pairs, 1), jnp.asarray(mean), jnp.asarray(std), width)
 
     def _moments(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         try:
@@ -139,13 +136,30 @@ class AlongPolicy:
         if not self.with_density:
             return points.T, jnp.full(width, jnp.nan)
         mixed = parents.T, actions.T
-        points = model.density.sample(density_key, noise_key, *mixed)
+        points = model.draw(density_key, noise_key, *mixed)
         return points, mixture_log_density(model.density, density_key, *mixed, jnp.ones(width, bool), points)
 
 
-def _draw_gaussian(key: Array, mean: Array, std: Array, width: int) -> tuple[Array, Array]:
-    noise = random.normal(key, (width, len(mean)))
-    return mean + std * noise, norm.logpdf(noise).sum(axis=1) - jnp.log(std).sum()
+def _picks(key: Array, kept: Array, count: int) -> Array:
+    """`count` of the rows for which `kept` holds, uniformly and with replacement."""
+    running_count = jnp.cumsum(kept)
+    return jnp.searchsorted(running_count, random.uniform(key, (count,)) * running_count[-1])
+
+
+def _draw_gaussian(
+    model: Model, key: Array, pairs: Pairs, kept: Array, mean: Array, std: Array, width: int
+) -> tuple[Array, Array]:
+    """Discrete coordinates are simulated instead, from the `kept` [pairs]. Their frequencies stand for a density."""
+    noise, discrete = random.normal(key, (width, len(mean))), model.discrete
+    points, log_density = mean + std * noise, (norm.logpdf(noise) - jnp.log(std))[:, ~discrete].sum(axis=1)
+    if not discrete.any():
+        return points, log_density
+    pick_key, noise_key = random.split(key, 2)
+    picks, bandwidth = _picks(pick_key, kept, width), model.narrowed(model.bandwidth)[discrete]
+    points = jnp.where(discrete, model.simulate(noise_key, pairs.states[picks], pairs.actions[picks])[0], points)
+    levels = points[:, discrete] / bandwidth
+    log_shares = log_frequencies(levels, levels, jnp.ones(width, bool))
+    return points, log_density + log_shares + norm.logpdf(0, 0, bandwidth).sum()
 
 
 def _best_pairs(pairs: Pairs, fraction: float) -> Array:

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss import noise, policies, random
+from gss import jaxprs, noise, policies, random
 from gss.domain import Domain
 from gss.mpc import feedback
 from gss.mpc.feedback import FeedbackPolicy, Weights
@@ -110,11 +110,8 @@ def has_derivative(domain: Domain) -> bool:
         )
         return reward + after.sum()
 
-    try:
-        jax.eval_shape(jax.grad(outcome, (0, 1)), jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim))
-    except Exception:  # each thing without a derivative raises its own kind
-        return False
-    return isinstance(domain.actions, Box)
+    zeros = jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim)
+    return isinstance(domain.actions, Box) and jaxprs.can_trace(jax.grad(outcome, (0, 1)), *zeros)
 
 
 def explore(

@@ -1,5 +1,6 @@
 """`gss-paper`: what a budget chooses, and what it leaves to the suite and to the paper."""
 
+import dataclasses
 import types
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import gss
 from baselines import calibration
+from baselines.agent import Setup
 from benchmarks.planners import paper, registry
 from benchmarks.suites import expansion, loaded_domains, suite_file
 
@@ -97,3 +99,10 @@ def test_the_choices_reach_the_planner(chosen, monkeypatch, options, tail):
     chosen("rotating-ddi", 0.01, **options)
     assert type(built[-1]["tail"]) is tail
     assert built[-1]["direct_sample"] and built[-1]["state_proposal"].uses_targets and built[-1]["backup"] == "snis"
+
+
+def test_it_does_not_fall_back_on_the_guide_where_every_action_fails():
+    doomed = dataclasses.replace(gss.domains.load("storage"), reward=lambda s, a, x: -np.inf + s[0], horizon=2)
+    agent = paper.GSS_PAPER.build(Setup(doomed, paper.PaperOptions(width=8, n_actions=4, depth=1)))
+    with pytest.raises(gss.InputError, match="Every candidate action leads to a reward or a state of -inf or NaN"):
+        agent.act(np.zeros(2), 2)

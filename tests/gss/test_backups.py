@@ -74,7 +74,8 @@ def test_the_direct_sample_rescues_a_pair_without_overlap_and_nothing_is_nan():
     states, actions, *layer = lunar_layer(np.random.default_rng(2), domain)
     states[0, 1], states[1, 1] = 1e4, 1e30
     alone = estimate(gss.SNIS(), Model(domain), pairs_of(states, actions), *layer)
-    assert np.isfinite(alone.q_values).all() and np.isfinite(alone.ess).all()
+    assert np.flatnonzero(~np.isfinite(alone.q_values)).tolist() == [1]  # its distances overflow
+    assert alone.q_values[1] == -np.inf and np.isfinite(alone.ess).all()
     joined = estimate(gss.SNIS(), Model(domain), pairs_of(states, actions, jnp.full(37, 7.0)), *layer)
     np.testing.assert_allclose(joined.q_values[:2], 7.0, atol=1e-3)
 

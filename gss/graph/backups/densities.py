@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from gss import random
-from gss._xla import structure, tiles
+from gss._xla import fences, structure, tiles
 from gss._xla.lanes import map_rows
-from gss._xla.sums import FLOOR, gaussian_sums
+from gss._xla.sums import FLOOR, LEAST_LOG_RATIO, gaussian_sums
 from gss._xla.triangular import cholesky, lower_inverse
 from gss.domain import Domain
 from gss.errors import InputError
@@ -56,7 +56,7 @@ class SharedGaussian:
 
     def whitened(self, states: Array, actions: Array, points: Array) -> tuple[Array, Array]:
         """The pairs' means and the points, where the covariance is the identity and the points are centred."""
-        centre = points.mean(axis=0)
+        centre = jnp.mean(points, axis=0, where=jnp.isfinite(points))
         means = _noiseless(self._domain, states, actions)
         return tuple(map_rows(lambda x: _times(self._whitener, x), array - centre) for array in (means, points))
 
@@ -128,15 +128,18 @@ class MonteCarlo:
     """The mean of Gaussian kernels around simulated successors. All pairs share the draws of the noise.
 
     A pair's kernels take a `share` of its successors' standard deviation, besides the `bandwidth`. Their centres move
-    towards their mean to make up for it (West, 1993), so only the bandwidth adds variance.
+    towards their mean to make up for it (West, 1993), so only the bandwidth adds variance. Neither applies to the
+    `discrete` [n] coordinates, whose values are drawn as they were simulated.
     """
 
-    def __init__(self, domain: Domain, bandwidth: np.ndarray, draws: int, share: float = 0.0) -> None:
+    def __init__(
+        self, domain: Domain, bandwidth: np.ndarray, discrete: np.ndarray, draws: int, share: float = 0.0
+    ) -> None:
         if not (bandwidth > 0).all():
             raise InputError(
                 "A kernel density needs a `bandwidth` above 0 in every coordinate. Raise it or leave it out."
             )
-        self._domain, self._bandwidth, self._share = domain, bandwidth, share
+        self._domain, self._bandwidth, self._discrete, self._share = domain, bandwidth, discrete, share
         self.calls = draws if domain.noise_dim else 1
 
     def _kernels(self, key: Array, states: Array, actions: Array) -> tuple[Array, Array]:
@@ -145,25 +148,29 @@ class MonteCarlo:
         centres = jax.lax.map(lambda xi: map_rows(lambda s, a: self._domain.simulate(s, a, xi), states, actions), noise)
         if not self._share:
             return centres, jnp.broadcast_to(self._bandwidth, states.shape)
-        mean, widths = centres.mean(axis=0), jnp.hypot(self._share * centres.std(axis=0), self._bandwidth)
-        return mean + math.sqrt(1 - self._share**2) * (centres - mean), widths
+        mean, spread = centres.mean(axis=0), jnp.where(self._discrete, 0.0, centres.std(axis=0))
+        shrunk = mean + math.sqrt(1 - self._share**2) * (centres - mean)
+        return jnp.where(self._discrete, centres, shrunk), jnp.hypot(self._share * spread, self._bandwidth)
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
         all_centres, widths = self._kernels(key, states, actions)
+        columns = fences.materialised(tuple(points.T))
 
-        def add_kernel(total: Array, centres: Array) -> tuple[Array, None]:
-            coordinates = zip(points.T, centres.T, 1 / widths.T, strict=True)
-            squares = sum(((x[None, :] - centre[:, None]) * scale[:, None]) ** 2 for x, centre, scale in coordinates)
-            return jnp.logaddexp(total, -0.5 * squares), None
+        def of_pair(pair: tuple[Array, Array]) -> Array:
+            coordinates = zip(columns, *pair, strict=True)
+            terms = -0.5 * sum(((x - centres[:, None]) * scale) ** 2 for x, centres, scale in coordinates)
+            peak = jnp.max(terms, axis=0)
+            return peak + jnp.log(jnp.exp(jnp.maximum(terms - peak, LEAST_LOG_RATIO)).sum(axis=0))
 
-        total, _ = jax.lax.scan(add_kernel, jnp.full((len(states), len(points)), -jnp.inf), all_centres)
+        # A pair at a time is ten times as quick on a CPU as a kernel at a time.
+        total = jax.lax.map(of_pair, (all_centres.transpose(1, 2, 0), 1 / widths))
         return total - jnp.log(widths).sum(axis=1)[:, None] - points.shape[1] * _HALF_LOG_TWO_PI - math.log(self.calls)
 
     def sample(self, key: Array, draw_key: Array, states: Array, actions: Array) -> Array:
         pick_key, kernel_key = random.split(draw_key, 2)
         centres, widths = self._kernels(key, states, actions)
         picked = centres[random.integers(pick_key, self.calls, (len(states),)), jnp.arange(len(states))]
-        return picked + widths * random.normal(kernel_key, states.shape)
+        return jnp.where(self._discrete, picked, picked + widths * random.normal(kernel_key, states.shape))
 
 
 class Supplied:
@@ -188,17 +195,26 @@ def mixture_log_density(
     density: Density, key: Array, states: Array, actions: Array, kept: Array, points: Array
 ) -> Array:
     """At `points` [columns, n], the log density of an equal mixture of the transitions of the `kept` [rows] pairs."""
-    log_shares = jnp.where(kept, -jnp.log(kept.sum().astype(float)), FLOOR)
-    if isinstance(density, SharedGaussian):  # symmetric in point and mean, so the backup's kernel serves
+    if isinstance(density, SharedGaussian):
         means, whitened = density.whitened(states, actions, points)
-        return gaussian_sums(whitened, means, log_shares, jnp.zeros_like(log_shares)).log_total + density.log_normaliser
+        return log_frequencies(whitened, means, kept) + density.log_normaliser
 
     def tile(_: Array, real: Array, states: Array, actions: Array, shares: Array) -> Array:
         terms = density.log_prob(key, states, actions, points) + shares[:, None]
         return jax.nn.logsumexp(jnp.where(real[:, None] & (terms > FLOOR), terms, FLOOR), axis=0)
 
     rows = max(_LEAST_TILE_ROWS, tiles.rows_per_tile(len(points)))
-    return jax.nn.logsumexp(tiles.each_tile(tile, (states, actions, log_shares), rows), axis=0)
+    return jax.nn.logsumexp(tiles.each_tile(tile, (states, actions, _log_shares(kept)), rows), axis=0)
+
+
+def log_frequencies(points: Array, centres: Array, kept: Array) -> Array:
+    """At each of `points` [columns, n], log of the mean of exp(-distance² / 2) to the `kept` of `centres` [rows, n]."""
+    shares = _log_shares(kept)  # the formula is symmetric in point and centre, so the backup's kernel serves
+    return gaussian_sums(points, centres, shares, jnp.zeros_like(shares)).log_total
+
+
+def _log_shares(kept: Array) -> Array:
+    return jnp.where(kept, -jnp.log(kept.sum().astype(float)), FLOOR)
 
 
 def is_full_rank(covariances: np.ndarray) -> bool:

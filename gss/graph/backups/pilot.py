@@ -1,4 +1,4 @@
-"""A short pilot run that shows a domain's scales, and which density follows its noise."""
+"""A short pilot run that shows a domain's scales, its discrete coordinates, and which density follows its noise."""
 
 import concurrent.futures
 import functools
@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import random
+from gss import jaxprs, random
 from gss._xla import structure
 from gss.domain import Domain
+from gss.graph.backups import discrete
 from gss.graph.backups.densities import Linearised, SigmaPoint, is_full_rank
 
 _EPISODES, _STEPS = 32, 16  # enough for scales that are right to within a factor of two
@@ -20,6 +21,7 @@ _ROUNDING = 1e-5  # a coordinate whose steps are below this share of its size co
 _STILL_SCALE = 0.1  # of its size: the step that such a coordinate is given
 STEP_SHARE = 0.1  # of a typical step: the bandwidth where the noise leaves a direction out. Less noise goes unchecked
 _PAIRS, _DRAWS = 64, 256  # on which a density is checked; so many draws tell a variance to within a tenth
+_MOST_DRIFT = 0.05  # the error of a mean, added up over an episode, as a share of the noise of that episode
 # The densities to try, with the agreement that each needs. The first is far cheaper, so it is given more slack.
 _GAUSSIANS = {"linearised": (Linearised, 0.7), "sigma-point": (SigmaPoint, 0.85)}
 
@@ -27,19 +29,16 @@ _GAUSSIANS = {"linearised": (Linearised, 0.7), "sigma-point": (SigmaPoint, 0.85)
 class Pilot(NamedTuple):
     scale: np.ndarray  # [n]: how far a coordinate typically moves in a step; above 0
     noise: np.ndarray  # [n]: the typical standard deviation of its noise
-    full_rank: bool  # whether the noise reached every direction wherever the pilot went
+    full_rank: bool  # whether the noise reached every continuous direction wherever the pilot went
     density: str  # the cheapest that agrees with sampled successors
+    spacing: np.ndarray  # [n]: between the values of a discrete coordinate; 0 for a continuous one
 
 
 @functools.lru_cache(maxsize=8)
 def has_jacobian(domain: Domain) -> bool:
     """Whether JAX can differentiate a batch of steps in the noise, in forward mode."""
-    try:
-        batch = (jnp.zeros((2, size)) for size in (domain.state_dim, domain.actions.dim))
-        jax.eval_shape(jax.vmap(functools.partial(structure.noise_jacobian, domain)), *batch)
-    except Exception:  # each thing without a derivative raises its own kind
-        return False
-    return True
+    batch = (jnp.zeros((2, size)) for size in (domain.state_dim, domain.actions.dim))
+    return jaxprs.can_trace(jax.vmap(functools.partial(structure.noise_jacobian, domain)), *batch)
 
 
 @functools.lru_cache(maxsize=8)
@@ -65,54 +64,75 @@ def run_pilot(domain: Domain) -> Pilot:
     states, actions, after, jacobians, live = (np.asarray(array, np.float64) for array in outside_trace(episodes))
     usable = (live > 0) & np.isfinite(after).all(axis=-1)
     if not usable.any():
-        density = "linearised" if has_jacobian(domain) else "sigma-point"
-        return Pilot(np.ones(domain.state_dim), np.zeros(domain.state_dim), False, density)
+        density, zeros = "linearised" if has_jacobian(domain) else "sigma-point", np.zeros(domain.state_dim)
+        return Pilot(np.ones(domain.state_dim), zeros, False, density, zeros)
     states, after, jacobians = states[usable], after[usable], np.nan_to_num(jacobians[usable], posinf=0, neginf=0)
     size = np.abs(states).mean(axis=0)
     scale = np.sqrt(((after - states) ** 2).mean(axis=0))
     scale = np.where(scale > _ROUNDING * size, scale, _STILL_SCALE * np.where(size > 0, size, 1.0))
+
+    some = np.random.default_rng(0).permutation(len(states))[np.arange(_PAIRS) % len(states)]
+    pairs = states[some], actions[usable][some]
+    draws = _successors(domain, *pairs) if domain.noise_dim else np.zeros((_PAIRS, 0, domain.state_dim))
+    numbers = np.nonzero(usable)[0]
+    spacing = np.array([discrete.spacing(after[:, i], numbers, draws[..., i], step) for i, step in enumerate(scale)])
+
     density, covariances = "linearised", jacobians @ jacobians.swapaxes(1, 2)
     if domain.noise_dim:
-        some = np.random.default_rng(0).permutation(len(states))[np.arange(_PAIRS) % len(states)]
-        density, sampled = _checked(domain, states[some], actions[usable][some], STEP_SHARE * scale)
-        covariances = covariances if density == "linearised" else sampled
-    return Pilot(scale, np.sqrt(np.diagonal(covariances.mean(axis=0))), is_full_rank(covariances), density)
+        # No Gaussian has the chances of a few discrete outcomes.
+        by_chance = (np.ptp(draws, axis=1) > 0).any(axis=0) & (spacing > 0)
+        density = "monte-carlo" if by_chance.any() else _agreeing(domain, *pairs, draws, STEP_SHARE * scale)
+        if density != "linearised":
+            gaps = np.nan_to_num(draws - draws.mean(axis=1, keepdims=True), posinf=0, neginf=0)
+            covariances = gaps.swapaxes(1, 2) @ gaps / _DRAWS
+    continuous = spacing == 0
+    full_rank = continuous.any() and is_full_rank(covariances[:, continuous][:, :, continuous])
+    return Pilot(scale, np.sqrt(np.diagonal(covariances.mean(axis=0))), bool(full_rank), density, spacing)
 
 
-def _checked(domain: Domain, states: np.ndarray, actions: np.ndarray, least: np.ndarray) -> tuple[str, np.ndarray]:
-    """The first density that has the successors' mean and variance, and their covariances [pairs, n, n].
+def _successors(domain: Domain, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    """[pairs, draws, n]."""
+
+    def simulated(states: Array, actions: Array) -> Array:
+        noise = random.normal(jax.random.key(1), (len(states), _DRAWS // 2, domain.noise_dim))
+        noise = jnp.concatenate([noise, -noise], axis=1)  # so that the mean of a linear step is exact
+        return jax.vmap(jax.vmap(domain.simulate, (None, None, 0)))(states, actions, noise)
+
+    return np.asarray(outside_trace(simulated, states, actions), np.float64)
+
+
+def _agreeing(domain: Domain, states: np.ndarray, actions: np.ndarray, draws: np.ndarray, least: np.ndarray) -> str:
+    """The first density that has the mean and the variance of the successors `draws` [pairs, any, n].
 
     A derivative misses noise that passes through a threshold, a rounding or `stop_gradient`. Coordinates whose noise
-    is below the `least` [n] are let be.
+    is below the `least` [n] are let be. It also misses the drift of noise that bends, as a price's does, and then
+    the sigma points are preferred.
     """
-    names = [name for name in _GAUSSIANS if name != "linearised" or has_jacobian(domain)]
-
-    def measured() -> tuple[Array, list[tuple[Array, Array]]]:
-        pairs = jnp.asarray(states), jnp.asarray(actions)
-        noise = random.normal(jax.random.key(1), (len(states), _DRAWS, domain.noise_dim))
-        successors = jax.vmap(jax.vmap(domain.simulate, (None, None, 0)))(*pairs, noise)
-        return successors, [jax.vmap(_GAUSSIANS[name][0](domain, least).moments)(*pairs) for name in names]
-
-    successors, gaussians = jax.tree.map(lambda x: np.asarray(x, np.float64), outside_trace(measured))
-    sound = np.isfinite(successors).all(axis=(1, 2))
-    gaps = np.nan_to_num(successors - successors.mean(axis=1, keepdims=True), posinf=0, neginf=0)
-    covariances = gaps.swapaxes(1, 2) @ gaps / _DRAWS
-    for name, (means, factors) in zip(names, gaussians, strict=True):
-        found = np.nan_to_num((successors[sound] - means[sound, None]) ** 2).mean(axis=1)
-        claimed = (np.nan_to_num(factors[sound], posinf=0, neginf=0) ** 2).sum(axis=2)
+    sound, best = np.isfinite(draws).all(axis=(1, 2)), "monte-carlo"
+    for name, (gaussian, agreement) in _GAUSSIANS.items():
+        if name == "linearised" and not has_jacobian(domain):
+            continue
+        moments = outside_trace(jax.vmap(gaussian(domain, least).moments), states, actions)
+        means, factors = (np.asarray(array, np.float64)[sound] for array in moments)
+        found = np.nan_to_num((draws[sound] - means[:, None]) ** 2).mean(axis=1)
+        claimed = (np.nan_to_num(factors, posinf=0, neginf=0) ** 2).sum(axis=2)
         smaller, larger = np.minimum(found, claimed).sum(axis=0), np.maximum(found, claimed).sum(axis=0)
-        if ((smaller >= _GAUSSIANS[name][1] * larger) | (larger <= sound.sum() * least**2)).all():
-            return name, covariances
-    return "monte-carlo", covariances
+        slight = larger <= sound.sum() * least**2
+        if ((smaller >= agreement * larger) | slight).all():
+            drift = np.abs((draws[sound].mean(axis=1) - means).sum(axis=0)) * np.sqrt(domain.horizon)
+            best = name
+            if (slight | (drift <= _MOST_DRIFT * np.sqrt(found).sum(axis=0))).all():
+                break
+    return best
 
 
-def outside_trace(function: Callable[[], Any]) -> Any:
+def outside_trace(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
     """The concrete result of a JAX function, even while the caller is being traced: tracing is local to a thread."""
     x64 = jax.config.read("jax_enable_x64")
 
     def compute() -> Any:
         with jax.enable_x64(x64):
-            return jax.device_get(jax.jit(function)())
+            return jax.device_get(jax.jit(function)(*arguments))
 
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         return pool.submit(compute).result()
