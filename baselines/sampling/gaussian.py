@@ -17,6 +17,7 @@ from gss import batches
 from gss.mpc import Candidates, ControlSequence, Scored, perturbations
 
 _UNPERTURBED = 4  # candidates: the mean both ways, the best of the last iteration, and the guide
+_GUIDE = 3
 
 
 class GaussianParams(NamedTuple):
@@ -25,6 +26,7 @@ class GaussianParams(NamedTuple):
     std: Array  # [T, m]
     first_std: Array  # [T, m]: what each decision starts from
     iteration: Array  # within the decision
+    guide_leads: Array  # whether it beat the mean in every scenario of the last iteration
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +47,7 @@ class GaussianUpdate(abc.ABC):
     def init(self, domain: gss.Domain, sequence: ControlSequence) -> GaussianParams:
         std = self.numbers["noise"] * (domain.actions.high - domain.actions.low)
         std = jnp.broadcast_to(std, sequence.actions.shape)
-        return GaussianParams(sequence, sequence, std, std, jnp.int32(0))
+        return GaussianParams(sequence, sequence, std, std, jnp.int32(0), jnp.array(False))
 
     def sample(self, domain: gss.Domain, params: GaussianParams, key: Array) -> Candidates:
         count, mean = self.rollouts - _UNPERTURBED, params.mean
@@ -62,12 +64,13 @@ class GaussianUpdate(abc.ABC):
         followed = scored.pick(order)
         weights, std = self.refit(params, scores, followed.actions)
         mean = jax.tree.map(lambda array: jnp.matmul(array, weights, precision="highest"), followed)
-        return GaussianParams(mean, followed.member(0), std, params.first_std, params.iteration + 1)
+        guide_leads = (scored.returns[:, _GUIDE] > scored.returns[:, :2].max(axis=1)).all()
+        return GaussianParams(mean, followed.member(0), std, params.first_std, params.iteration + 1, guide_leads)
 
     def shift(self, params: GaussianParams) -> GaussianParams:
-        return GaussianParams(
-            params.mean.shifted(), params.best.shifted(), params.first_std, params.first_std, jnp.int32(0)
-        )
+        mean, best = params.mean.shifted(), params.best.shifted()
+        return GaussianParams(mean, best, params.first_std, params.first_std, jnp.int32(0), jnp.array(False))
 
     def nominal(self, params: GaussianParams) -> ControlSequence:
-        return params.mean
+        """The mean, or the best if the guide leads: where few candidates succeed, the mean of the elite may not."""
+        return jax.tree.map(lambda best, mean: jnp.where(params.guide_leads, best, mean), params.best, params.mean)

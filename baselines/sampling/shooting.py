@@ -18,6 +18,7 @@ from baselines.agent import Decision, Options, Setup
 from baselines.sampling.gaussian import GaussianUpdate
 from gss.anytime.deadline import Carry, TimedProgram, deadline_after
 from gss.mpc import SamplingOptimiser, perturbations
+from gss.mpc.optimiser import Growth
 
 _GUIDED_SHARES = {"both": 0.5, "guided": 1.0, "plain": 0.0}
 _LENGTH_STEP = 25  # sequences are a multiple of this long, so that tuning `lookahead` seldom compiles anew
@@ -26,6 +27,7 @@ _STEP_SECONDS, _TRANSITION_SECONDS = 5e-6, 1e-8  # rough costs of one step of a 
 
 class ShootingOptions(Options):
     lookahead: PositiveInt = 30
+    first_lookahead: PositiveInt | None = None  # what an episode starts with; by default all of a given `lookahead`
     rollouts: int = Field(192, ge=8)
     scenarios: PositiveInt = 4
     noise: float = Field(0.15, gt=0)  # the first standard deviation, as a share of the action range
@@ -42,7 +44,9 @@ class ShootingAgent:
         self._domain, self._options, self._budget, self._update = domain, options, setup.budget, update
         self.info: dict[str, Any] = {}
         numbers = {name: value for name, value in options.model_dump().items() if isinstance(value, float)}
-        numbers |= {"lookahead": options.lookahead, "guided_share": _GUIDED_SHARES[options.candidates]}
+        first = options.lookahead if "lookahead" in options.model_fields_set else Growth().first
+        numbers |= {"lookahead": options.lookahead, "first_lookahead": options.first_lookahead or first}
+        numbers |= {"guided_share": _GUIDED_SHARES[options.candidates]}
         self._names = list(numbers)
         steps = min(-(-options.lookahead // _LENGTH_STEP) * _LENGTH_STEP, domain.horizon)
         shape = (steps, domain.actions.dim, perturbations.bank_size(options.rollouts))
@@ -68,8 +72,12 @@ class ShootingAgent:
         return Decision(report[1:].astype(np.float64), float(report[0]), done)
 
     def _optimiser(self, values: Array, bank: Array) -> SamplingOptimiser:
-        update = self._update(bank, self._options.rollouts, dict(zip(self._names, values, strict=True)))
-        return SamplingOptimiser(self._domain, update, len(bank), self._options.scenarios)
+        numbers = dict(zip(self._names, values, strict=True))
+        update, first = (
+            self._update(bank, self._options.rollouts, numbers),
+            numbers["first_lookahead"].astype(jnp.int32),
+        )
+        return SamplingOptimiser(self._domain, update, len(bank), self._options.scenarios, growth=Growth(first))
 
     def _iterate(self, carry: Carry, state: Array, flags: Array, values: Array, bank: Array) -> tuple[Carry, Array]:
         optimiser, (steps_left, count, opening) = self._optimiser(values, bank), flags
@@ -84,6 +92,7 @@ def search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     scenarios = trial.suggest_categorical("scenarios", [2, 8]) if domain.noise_dim else 2
     return {
         "lookahead": trial.suggest_int("lookahead", min(5, domain.horizon), min(50, domain.horizon), log=True),
+        "first_lookahead": trial.suggest_categorical("first_lookahead", [20, 50]),
         "scenarios": scenarios,
         "rollouts": 256 if scenarios == 2 else 96,
         "noise": trial.suggest_float("noise", 0.005, 0.6, log=True),

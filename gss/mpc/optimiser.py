@@ -25,7 +25,7 @@ _TIED_SHARE, _BLIND_GROWTH = 0.25, 4
 class Growth(NamedTuple):
     """Far steps that are still raw would drown out the first ones, so an episode starts with a short lookahead."""
 
-    first: int = 20  # steps
+    first: int | Array = 20  # steps
     iterations: int = 10  # after this many it is a step longer, as it is after each decision
 
 

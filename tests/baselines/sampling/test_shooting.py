@@ -43,3 +43,26 @@ def test_it_reaches_the_optimum_and_repeats_itself_from_a_seed(kind):
 def test_absurd_sizes_are_refused_with_the_estimate():
     with pytest.raises(gss.InputError, match=r"about [\d,]+ GB"):
         CEM.check(Setup(REGULATOR, CEM.options(rollouts=10**9)))
+
+
+@pytest.mark.parametrize(("kind", "goal"), [(CEM, 39.5), (MPPI, 44.5)])
+def test_a_goal_at_the_end_of_the_lookahead_is_reached_if_the_guide_reaches_it(kind, goal):
+    """The further goal leaves no slack, so only the guide itself succeeds."""
+    domain = gss.Domain(
+        name="far",
+        initial=lambda key: jnp.zeros(1),
+        step=lambda s, a, xi: s + a + 0.01 * xi,
+        noise_dim=1,
+        reward=lambda s, a, x: 100.0 * (x[0] > goal) - 0.1 * a[0] ** 2,
+        terminal=lambda s: s[0] > goal,
+        guide=lambda s: jnp.ones(1),
+        actions=gss.Box([-1.0], [1.0]),
+        horizon=45,
+    )
+    agent, state, cost = kind.build(Setup(domain, kind.options(iterations=20, lookahead=45))), np.zeros(1), 0.0
+    for steps_left in range(45, 0, -1):
+        if state[0] <= goal:
+            action = agent.act(state, steps_left).action
+            state, cost = state + action, cost + 0.1 * action[0] ** 2
+    assert state[0] > goal
+    assert cost <= 0.1 * np.ceil(goal) + 1e-6
