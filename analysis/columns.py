@@ -27,10 +27,11 @@ NUMBERS = [
 ]
 TEXTS = [
     *("domain", "params", "planner", "backend", "status", "error", "kind", "options", "metric"),
-    *("hardware", "device", "domain_version", "planner_version", "source", "best_known_kind"),
+    *("hardware", "device", "domain_version", "planner_version", "source", "best_known_kind", "jax_version"),
 ]
-FLAGS = {"disturbed": False, "current": True}  # with their defaults
-_LAST = ["adjusted_return", "best_known_kind"]  # added later, so that the others keep their places
+FLAGS = {"disturbed": False, "current": True, "c_kernel": None}  # with their defaults
+# These were added later, and come last so that the others keep their places.
+_LAST = ["adjusted_return", "best_known_kind", "c_kernel", "jax_version"]
 KNOWN = [*(name for name in [*TEXTS[:4], "seed", *TEXTS[4:], *NUMBERS, *FLAGS] if name not in _LAST), *_LAST]
 METRICS = ("undiscounted", "discounted")
 # What `best_known` can be, with its name in a sentence. Where rows disagree, the first of these is believed.
@@ -39,7 +40,7 @@ BEST_KNOWN_KINDS = {"optimum": "optimum", "best-found": "best found", "upper-bou
 # Used only where the column's own name is absent. Each inner list is tried in turn.
 _ALIASES = {
     "planner": [["solver", "algorithm", "algo", "method", "policy", "agent", "plannername", "solvername"]],
-    "seed": [["seeds", "rngseed", "randomseed"], ["episode", "trial", "run", "rep", "repetition"]],
+    "seed": [["seeds", "rngseed", "randomseed"], ["episode", "trial", "run", "rep", "repetition"], ["i"]],
     "domain": [["problem", "env", "environment", "task", "mdp"]],
     "params": [["parameters"]],
     "budget": [["timebudget", "maxtime", "timelimit"]],
@@ -67,9 +68,14 @@ def split_unit(header: object) -> tuple[str, str]:
     return "".join(words), "s"
 
 
+def meaning(header: str) -> str | None:
+    """The known column that a header may name."""
+    return _MEANINGS.get(split_unit(header)[0])
+
+
 def header_score(row: list[str]) -> tuple[int, float]:
     """How much a row looks like a header: how many required columns it names, and what share of it is known."""
-    named = {_MEANINGS.get(split_unit(cell)[0]) for cell in row if len(cell) < 60} - {None}
+    named = {meaning(cell) for cell in row if len(cell) < 60} - {None}
     return len(named & {"planner", "seed"}) + bool(named & set(RETURNS)), len(named) / len(row)
 
 
@@ -86,13 +92,15 @@ def identify(headers: Sequence[Any], place: str) -> dict[str, int]:
             raise InputError(f"{place}: the columns {both} could each be `{name}`. Keep that name for one of them.")
         if matches:
             found[name] = matches[0]
-    missing = [name for name in ("planner", "seed") if name not in found]
+    missing = [] if "planner" in found else ["planner"]
     if not found.keys() & RETURNS:
         missing.append("return (or undiscounted_return or discounted_return)")
     if missing:
+        wide = " If it has a column for each planner, reshape it to a row for each episode, as pandas.melt does."
         raise InputError(
             f"{place} has no column for {' or '.join(missing)}. Its columns are: {', '.join(map(str, headers))}. "
-            "Rename or add one; each row must be one episode."
+            "Say which is which with --column HEADER=NAME, and name the planner of a whole file with --planner NAME "
+            f"(`columns` and `planner` of analysis.load).{wide * (len(missing) > 1)}"
         )
     return found
 
@@ -125,9 +133,14 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
     readers = {"planner": _required, "params": _json, "options": _json, "status": _status, "metric": _metric}
     readers["best_known_kind"] = _best_known_kind
     table = {name: convert(name, readers.get(name, str), "") for name in TEXTS}
+    # Rows without a seed get one that no other row has, so that they pair with none.
+    if "seed" not in given:
+        given["seed"] = pd.Series(
+            [f"{source or 'row'}:{i + 1}" for i, source in enumerate(table["source"])], dtype=object
+        )
     table["seed"] = convert("seed", _seed, "")
     for name, default in FLAGS.items():
-        table[name] = convert(name, _truth, default).astype(bool)
+        table[name] = convert(name, _truth, default).astype("boolean" if default is None else bool)
     for name in NUMBERS:
         numeric = name in given and pd.api.types.is_numeric_dtype(given[name])
         table[name] = (given[name] if numeric else convert(name, _number, np.nan)).astype(float)
@@ -192,7 +205,9 @@ def _best_known_kind(value: Any) -> str:
     return name
 
 
-def _truth(value: Any) -> bool:
+def _truth(value: Any) -> bool | None:
+    if value is None:
+        return None
     if str(value).lower() not in _TRUTHS:
         raise ValueError(f"is '{value}'. Use true or false.")
     return _TRUTHS[str(value).lower()]

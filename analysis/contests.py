@@ -69,7 +69,7 @@ def line_ups(entries: Iterable[Any]) -> dict[float, list[Any]]:
 
 def _contest(budget: float, entrants: list[Any]) -> Contest:
     entrants.sort(key=lambda entry: (-entry.mean if entry.n else np.inf, entry.name))
-    finished = [entry for entry in entrants if entry.n]
+    finished = [entry for entry in entrants if not entry.unreliable]
     eligible = [entry for entry in finished if np.isnan(budget) or not entry.missed_budget]
     planners = [entry for entry in eligible if entry.role != CONTROLLER]
     # Reference controllers may know what planners cannot, so they compete only where planners would lack a rival.
@@ -169,7 +169,25 @@ def _describe(
         **{"paired": by_seed is not None, "n": n, "difference": difference.mean, "se": difference.se},
         **{"ci_low": low, "ci_high": high, "probability_of_improvement": improvement, "seeds_won": won},
         "notes": "; ".join(notes),
+        "despite_failures": _test(_with_failures(results, ours, theirs), results.returns[theirs.Index])[0],
     }
+
+
+def _with_failures(results: Results, ours: Any, theirs: Any) -> pd.Series:
+    """Our returns by seed, where each failed episode has the worst return of the two planners."""
+    returns = results.returns[ours.Index]
+    if not ours.failures or not ours.n:
+        return returns
+    worst = pd.concat([returns, results.returns[theirs.Index]]).min()
+    return pd.concat([returns, pd.Series(worst, results.failed_seeds[ours.Index])]).sort_index()
+
+
+def _is_clear(pair: dict[str, Any]) -> bool:
+    """Whether a lead passes the test, and does so with the same correction despite the leader's failures."""
+    correction = pair["p_holm"] / pair["p"] if pair["p"] else 1.0
+    worst_case = pair["despite_failures"]
+    holds = worst_case.mean > 0 and correction * statistics.p_value(worst_case) < LEVEL
+    return pair["p_holm"] < LEVEL and pair["difference"] > 0 and holds
 
 
 def _identify(contest: Contest, entry: Any) -> dict[str, Any]:
@@ -181,8 +199,9 @@ def winners(frame: pd.DataFrame, metric: str | None = None, *, seed: int = 0, ra
     """The planner with the best mean at each domain setting and budget, and how sure its lead is.
 
     The `verdict` is "clear" if it beats every rival at 5% after Holm's correction; else "too close to call",
-    "too few seeds", "unopposed" or "no result". A planner cannot win at a budget that it missed. Controllers, which do
-    not search, compete only where fewer than two planners do; otherwise those that score more are listed.
+    "too few seeds", "unopposed" or "no result". A planner cannot win at a budget that it missed, or if over a tenth of
+    its episodes failed. With fewer failures, its lead must also hold if they had the worst return seen. Controllers,
+    which do not search, compete only where fewer than two planners do; otherwise those that score more are listed.
     """
     results = organise(frame, metric, raw)
     held = [contest for setting in results.settings() for contest in contests(setting)]
@@ -196,17 +215,22 @@ def winners_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 def verdict(contest: Contest, compared: list[dict[str, Any]]) -> dict[str, Any]:
     """A row of `winners`, from the contest's `differences`, with the winning entrant itself as `ours`."""
-    row = dict.fromkeys(["difference", "ci_low", "ci_high", "p_holm", "mean", "se"], np.nan)
+    row = dict.fromkeys(["difference", "ci_low", "ci_high", "p_holm", "mean", "se", "margin"], np.nan)
     texts = dict.fromkeys(["runner_up", "not_separated_from", "controllers_ahead"], "")
     failed = [f"every episode of {entry.name} failed" for entry in contest.entrants if not entry.n]
+    failed += [
+        f"{entry.name} cannot win, as {entry.failures} of its {entry.episodes} episodes failed"
+        for entry in contest.entrants
+        if entry.n and entry.unreliable
+    ]
     if not contest.eligible:
-        missed = [f"{entry.name} missed the budget" for entry in contest.entrants if entry.n]
+        missed = [f"{entry.name} missed the budget" for entry in contest.entrants if entry.missed_budget]
         nobody = {"planner": "", "backend": "", "variant": "", "n": 0, "ours": None, "verdict": NO_RESULT}
         return _identify(contest, contest.entrants[0]) | row | texts | nobody | {"notes": "; ".join(failed + missed)}
     ours = contest.eligible[0]
     eligible = {entry.Index for entry in contest.eligible}
     rivals = [pair for pair in compared if pair["theirs"].Index in eligible]
-    level = [pair for pair in rivals if not (pair["p_holm"] < LEVEL and pair["difference"] > 0)]
+    level = [pair for pair in rivals if not _is_clear(pair)]
     tested = any(pair["p_holm"] >= 0 for pair in level)
     ahead = [entry for entry in contest.entrants if entry.mean > ours.mean]
     late = [f"{entry.name} scored more but missed its budget" for entry in ahead if entry.missed_budget]
@@ -219,7 +243,7 @@ def verdict(contest: Contest, compared: list[dict[str, Any]]) -> dict[str, Any]:
         **_identify(contest, ours),
         **row,
         **texts,
-        **{"ours": ours, "n": ours.n, "mean": ours.mean, "se": ours.se},
+        **{"ours": ours, "n": ours.n, "mean": ours.mean, "se": ours.se, "margin": ours.margin},
         "verdict": ALONE if not rivals else CLEAR if not level else CLOSE if tested else UNTESTED,
         "notes": "; ".join(filter(None, [ours.notes, *late, *failed])),
     }

@@ -18,6 +18,7 @@ from analysis.files import write_atomically
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_ROWS = 100
+_NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d(e[+-]?\d+)?\s*", re.IGNORECASE)
 _END = "#\0"  # a last line of our own, which an unclosed quote would swallow
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -69,19 +70,36 @@ def read_cells(path: Path, header_score: Callable[[list[str]], tuple[int, float]
         candidates = [  # any title splits into words, so spaces are the last choice
             (required, delimiter != " ", known, -line, -rank)
             for rank, delimiter in enumerate(_DELIMITERS)
-            for line, row in itertools.islice(_rows(text[:200_000], delimiter), _HEADER_SEARCH_ROWS)
+            for line, row in _first_rows(text, delimiter)
             for required, known in [header_score(row)]
         ]
         if not candidates:
             raise InputError(f"{path} is empty. It needs the columns planner, seed and return, and a row per episode.")
         required, _, _, line, rank = max(candidates)
         if not required:
-            raise InputError(f"{path} has no header. Add a first line that names the columns planner, seed and return.")
+            line, rank = _unknown_header(path, text)
         delimiter = _DELIMITERS[-rank]
         rows = itertools.dropwhile(lambda numbered: numbered[0] < -line, _rows(f"{text}\n{_END}", delimiter))
         return Cells(_tabulate(path, rows, notes), delimiter, notes)
     finally:
         csv.field_size_limit(limit)
+
+
+def _unknown_header(path: Path, text: str) -> tuple[int, int]:
+    """Minus the line, and minus the rank of the delimiter, of the widest row of words above one with a number."""
+    candidates = [
+        (len(row) > 1, delimiter != " ", len(row), -line, -rank)
+        for rank, delimiter in enumerate(_DELIMITERS)
+        for (line, row), (_, below) in itertools.pairwise(_first_rows(text, delimiter))
+        if len(row) == len(below) and not any(map(_NUMBER.fullmatch, row)) and any(map(_NUMBER.fullmatch, below))
+    ]
+    if not candidates:
+        raise InputError(f"{path} has no header. Add a first line that names the columns planner, seed and return.")
+    return max(candidates)[-2:]
+
+
+def _first_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    return itertools.islice(_rows(text[:200_000], delimiter), _HEADER_SEARCH_ROWS)
 
 
 def _decode(path: Path) -> tuple[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis import statistics
 from analysis.results import Results, organise
 from analysis.summary import WHERE, with_notes
 
@@ -41,7 +42,7 @@ def shares_of(results: Results) -> pd.DataFrame:
 def _shares(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     baseline = _baseline(rows)
     obstacle = _obstacle(baseline)
-    rows = rows.assign(share=np.nan, se=np.nan, baseline="", baseline_mean=np.nan, obstacle=obstacle)
+    rows = rows.assign(share=np.nan, se=np.nan, margin=np.nan, baseline="", baseline_mean=np.nan, obstacle=obstacle)
     remark = obstacle
     if baseline is not None:
         rows = rows.drop(baseline.Index).assign(baseline=baseline.planner, baseline_mean=baseline.mean)
@@ -55,6 +56,7 @@ def _shares(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
             _standard_error(_influence(results.returns[entry]), floor, share) / gap
             for entry, share in rows["share"].items()
         ]
+        rows["margin"] = statistics.margin(rows["se"], rows["n"].clip(upper=baseline.n))
     return rows.assign(remark=remark, notes=["; ".join(filter(None, [remark, notes])) for notes in rows["notes"]])
 
 
@@ -71,7 +73,9 @@ def _obstacle(baseline: Any) -> str:
     """Why no share can be given; empty if one can."""
     if baseline is None:
         return "no gap to close: run the planner guide or random too"
-    least = np.fmax(_LEAST_GAP_IN_ERRORS * baseline.se, _LEAST_RELATIVE_GAP * abs(baseline.best_known))
+    least = np.fmax(
+        np.fmax(_LEAST_GAP_IN_ERRORS * baseline.se, baseline.margin), _LEAST_RELATIVE_GAP * abs(baseline.best_known)
+    )
     if baseline.best_known - baseline.mean <= least:
         return f"no clear gap between {baseline.planner} and the best known return"
     return ""

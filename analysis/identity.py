@@ -12,6 +12,7 @@ import pandas as pd
 
 from analysis import columns
 from analysis.errors import InputError
+from analysis.labels import merged
 from analysis.wording import count
 
 _SETTING = ["domain", "params", "domain_version"]
@@ -52,10 +53,11 @@ def _keys(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def drop_repeats(frame: pd.DataFrame, row: str = "row") -> tuple[pd.DataFrame, list[str]]:
-    """`frame` with each episode once, and a note. The first copy that finished is kept, an adjusted one if any is."""
+    """`frame` with each episode once, and notes. The first copy that finished is kept, an adjusted one if any is."""
+    frame, notes = merged(frame)
     episode = _codes(_keys(frame))
     if not episode.duplicated().any():
-        return frame, []
+        return frame, notes
     labels, plain = frame.index, frame.reset_index(drop=True)
     finished = plain["status"] == "ok"
     in_source = _codes(pd.DataFrame({"episode": episode, "source": plain["source"]}))[finished]
@@ -78,7 +80,7 @@ def drop_repeats(frame: pd.DataFrame, row: str = "row") -> tuple[pd.DataFrame, l
         note += " A result with an adjusted return comes before one without."
     if failed := (repeated & ~finished).sum():
         note += f" Of those left out, {failed} had failed."
-    return frame[~repeated.to_numpy()], [note]
+    return frame[~repeated.to_numpy()], [*notes, note]
 
 
 def name_rows(frame: pd.DataFrame) -> pd.DataFrame:

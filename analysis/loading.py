@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +10,28 @@ import pandas as pd
 
 from analysis import columns, csvfile, numerals
 from analysis.errors import InputError
+from analysis.hints import Hints, Planners, Source
 from analysis.identity import drop_repeats
 
-Source = str | os.PathLike[str]
 _TOTALS = r"\s*((grand |sub)?total|sum|mean|average|avg|median|std|stdev)[:\s]*"
 
 
-def load(*sources: Source) -> pd.DataFrame:
+def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Planners = None) -> pd.DataFrame:
     """The episodes of runs' folders and CSV files, a row each. An episode that several of them hold appears once.
 
-    A file needs only the columns planner, seed and a return; the rest get defaults. `source` names each row's origin,
-    and `attrs["notes"]` lists what was assumed or left out while reading.
+    A file needs only a planner and a return; the rest get defaults, and rows without a seed are not paired. `source`
+    names each row's origin, and `attrs["notes"]` lists what was assumed or left out while reading.
+
+    `columns` says which header is which column, as in {"r": "return"}. `planner` names the planner of the files that
+    have no such column, or maps files to the planner of all their rows.
     """
-    files = episode_files(sources)
+    files, hints = episode_files(sources), Hints(columns, planner)
     tables, notes = [], []
     for name, path in files.items():
-        table, remarks = _read(path)
-        tables.append(table.assign(source=name))
+        table, remarks = _read(path, name, hints)
+        tables.append(table)
         notes += remarks
+    hints.check_all_used()
     frame, remarks = drop_repeats(pd.concat([t for t in tables if len(t)] or tables[:1]), row="line")
     frame = frame.reset_index(drop=True)
     frame.attrs["notes"] = notes + remarks
@@ -40,7 +44,7 @@ def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
     for source in sources:
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"A source is the path of a run's folder or a CSV file, not a {type(source).__name__}.")
-        place = Path(source).expanduser()
+        place = Path(os.path.expanduser(source))
         path = place / "episodes.csv" if place.is_dir() else place
         if place.is_dir() and not path.exists():
             raise InputError(f"{place} holds no episodes.csv. Name a run's folder or a CSV file.")
@@ -55,13 +59,20 @@ def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
     }
 
 
-def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
+def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str]]:
     """One file's episodes, indexed by line number, and notes on how it was read."""
-    cells, delimiter, notes = csvfile.read_cells(path, columns.header_score)
-    headers = list(cells.columns)
+    cells, delimiter, notes = csvfile.read_cells(path, lambda row: columns.header_score(hints.renamed(row)))
+    planner = hints.planner_of(path, list(cells.columns))
+    headers = hints.renamed(cells.columns)
+    if planner:
+        headers = [*(f"former {name}" if columns.meaning(name) == "planner" else name for name in headers), "planner"]
+        cells.insert(cells.shape[1], "", planner, allow_duplicates=True)
+    cells.columns = pd.Index(headers)
     positions = columns.identify(headers, str(path))
     found = {position: name for name, position in positions.items()}
-    cells = _without_totals(path, cells, positions["seed"], notes)
+    cells = _without_totals(path, cells, positions.get("seed", 0), notes)
+    if "seed" not in positions:
+        notes.append(f"{path.name} has no seeds, so each row counts as an episode that is paired with no other.")
     numeric = {position: name for position, name in found.items() if name in columns.NUMBERS}
     numbers = _read_numbers(path, cells, numeric, delimiter, notes)
     table = {}
@@ -81,7 +92,9 @@ def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
         notes.append(f"{path.name}: read the column {', '.join(guessed)}.")
     if unused := [f"'{name}'" for name in table if name not in columns.KNOWN and not name.lower().startswith("param")]:
         notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
-    return columns.complete(pd.DataFrame(table, cells.index), str(path), "line").set_axis(cells.index), notes
+    return columns.complete(pd.DataFrame(table | {"source": source}, cells.index), str(path), "line").set_axis(
+        cells.index
+    ), notes
 
 
 def _without_totals(path: Path, cells: pd.DataFrame, seed: int, notes: list[str]) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def regret(results: Results, means: pd.DataFrame) -> Table:
     rows = [
         {
             **naming_cells(entry),
-            "Regret": wording.estimate(entry.regret, entry.se),
+            "Regret": wording.estimate(entry.regret, entry.margin),
             "95% interval": wording.interval(low, high),
             "Against": _limit(entry),
         }
@@ -40,8 +40,8 @@ def regret(results: Results, means: pd.DataFrame) -> Table:
         )
     ]
     caption = (
-        "The figure under Against less the mean return, ± 2 standard errors over the n episodes that finished. That "
-        "figure is taken as exact. A regret can fall below zero by chance, or where the figure is not the optimum."
+        "The figure under Against less the mean return, ± its 95% t interval over the n episodes that finished. "
+        "That figure is taken as exact. A regret can fall below zero by chance, or where the figure is not the optimum."
     )
     return make_table("regret", "Regret", data, rows, " ".join([caption, *_caveats(data)]))
 
@@ -60,9 +60,9 @@ def gap_closed(results: Results) -> Table:
         line_ups.sort(key=lambda line_up: np.nan_to_num(line_up[0], nan=np.inf))
         rows = [_gap_row(budget, entrants, list(curves)) for budget, entrants in line_ups]
     caption = (
-        "The share of the way from the mean return under From (0%) to the figure under To (100%), ± 2 standard errors. "
-        "The gap starts at the guide, which acts at random in a domain that has none, or else at random actions. Each "
-        "planner enters with its largest budget or size that fits."
+        "The share of the way from the mean return under From (0%) to the figure under To (100%), ± its 95% t "
+        "interval. The gap starts at the guide, which acts at random in a domain that has none, or else at random "
+        "actions. Each planner enters with its largest budget or size that fits."
     )
     data = shares.reindex(columns=gaps.COLUMNS)
     caption = " ".join([caption, *_caveats(data)])
@@ -85,7 +85,7 @@ def _share(entry: Any, budget: float) -> str:
     if np.isnan(entry.share):
         return wording.NOTHING + entry.marks * (not entry.obstacle)
     other = f" at {wording.seconds(entry.budget)}" if entry.role == BUDGETED and entry.budget != budget else ""
-    return f"{wording.estimate(100 * entry.share, 100 * entry.se)}%{other}{entry.marks}"
+    return f"{wording.estimate(100 * entry.share, 100 * entry.margin)}%{other}{entry.marks}"
 
 
 def _limit(entry: Any) -> str:

@@ -6,7 +6,7 @@ import gc
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from analysis import aggregates, contests, markup, regret_tables, tables, wordin
 from analysis.csvfile import write_csv
 from analysis.errors import InputError
 from analysis.files import write_atomically
-from analysis.loading import Source, episode_files, load
+from analysis.hints import Planners, Source
+from analysis.loading import episode_files, load
 from analysis.results import Results, organise
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
@@ -37,19 +38,25 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def write_report(
-    sources: Source | Iterable[Source], out: Source, metric: str | None = None, *, raw: bool = False
+    sources: Source | Iterable[Source],
+    out: Source,
+    metric: str | None = None,
+    *,
+    raw: bool = False,
+    columns: Mapping[str, str] | None = None,
+    planner: Planners = None,
 ) -> Path:
     """Write report.html, summary.csv, figures/ and tables/ into the folder `out`, and return the page's path.
 
-    `sources` are runs' folders and CSV files, as for `load`. `metric` is "undiscounted", "discounted", or None for
+    `sources`, `columns` and `planner` are as for `load`. `metric` is "undiscounted", "discounted", or None for
     each domain's own. Returns are adjusted on a setting where every finished episode's is, unless `raw` is set.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
-    files, folder = episode_files(sources), Path(out).expanduser()
+    files, folder = episode_files(sources), Path(os.path.expanduser(out))
     for path in files.values():
         if path.resolve() in [own.resolve() for own in [folder / "summary.csv", *_own_files(folder)]]:
             raise InputError(f"The report would overwrite its own source, {path}. Choose another folder with --out.")
-    results = organise(load(*sources), metric, raw)
+    results = organise(load(*sources, columns=columns, planner=planner), metric, raw)
     if results.episodes.empty and results.superseded.empty:
         raise InputError(f"There are no episodes in {', '.join(map(str, files.values()))}. Add a row per episode.")
     try:

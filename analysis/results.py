@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import columns, identity, valuation, wording
+from analysis import columns, identity, statistics, valuation, wording
 from analysis.errors import InputError
 from analysis.limits import OVERRUN
 
@@ -18,6 +18,8 @@ MARKS = {
     "¶": "timed on other hardware than the rest",
 }
 BUDGETED, FIXED, CONTROLLER, UNTIMED = "budgeted", "fixed-size", "controller", "untimed"
+MOST_FAILURES = 0.1  # of its episodes. The mean of a planner that fails more says too little for it to win
+_MOST_CPU_SHARE = 1.25  # for each core that a planner was given
 _INSTANT = 2e-3  # seconds; below it, a planner that has no budget and simulates nothing is a controller
 _ROUNDING = 1e-12  # relative; a mean of times that are each exactly at the limit must not exceed it
 
@@ -27,6 +29,7 @@ class Results:
     episodes: pd.DataFrame  # current ones, each once, with their `entry` and their return as `value` (NaN if failed)
     entries: pd.DataFrame  # indexed by `entry`, in the order in which they are shown
     returns: dict[int, pd.Series]  # each entry's finished returns, by seed
+    failed_seeds: dict[int, np.ndarray]  # likewise, of each entry that has any
     superseded: pd.DataFrame
     notes: list[str]
 
@@ -52,17 +55,18 @@ def organise(frame: pd.DataFrame, metric: str | None = None, raw: bool = False) 
         )
     episodes = everything[everything["current"]].reset_index(drop=True)
     if episodes.empty:
-        return Results(episodes.assign(entry=0, value=0.0), pd.DataFrame(), {}, superseded, notes)
+        return Results(episodes.assign(entry=0, value=0.0), pd.DataFrame(), {}, {}, superseded, notes)
     episodes, remarks = valuation.valued(identity.name_rows(episodes), metric, raw)
     notes += remarks
     key = ["setting", "planner", "backend", "variant", "budget"]
     episodes["entry"] = episodes.groupby(key, dropna=False, sort=False).ngroup()
     entries = _flag(_place(_average(episodes)), episodes, superseded)
-    finished = episodes.dropna(subset="value")
-    by_seed = pd.Series(finished["value"].to_numpy(), _seed_order(finished["seed"]))
-    returns = {entry: by_seed.iloc[:0] for entry in entries.index}
-    returns |= {entry: by_seed.iloc[rows].sort_index() for entry, rows in finished.groupby("entry").indices.items()}
-    return Results(episodes, entries, returns, superseded, notes + _warnings(entries, episodes))
+    by_seed = pd.Series(episodes["value"].to_numpy(), _seed_order(episodes["seed"]))
+    played = {entry: by_seed.iloc[rows].sort_index() for entry, rows in episodes.groupby("entry").indices.items()}
+    returns = {entry: values.dropna() for entry, values in played.items()}
+    failed = {entry: values.index[values.isna()].to_numpy() for entry, values in played.items() if values.hasnans}
+    notes += _warnings(entries, episodes) + _conditions(episodes)
+    return Results(episodes, entries, returns, failed, superseded, notes)
 
 
 def _seed_order(seeds: pd.Series) -> np.ndarray:
@@ -75,9 +79,11 @@ def _average(episodes: pd.DataFrame) -> pd.DataFrame:
     same = ["setting", "edition", "domain", "params", "planner", "backend", "variant", "kind", "budget", "metric"]
     entries = groups[[*same, "adjusted", "best_known", "best_known_kind"]].first()
     entries[["n", "mean", "se", "episodes"]] = groups["value"].agg(["count", "mean", "sem", "size"])
+    entries["margin"] = statistics.margin(entries["se"], entries["n"])
     entries["regret"] = entries["best_known"] - entries["mean"]
     entries["failures"] = entries["episodes"] - entries["n"]
     entries["failure_rate"] = entries["failures"] / entries["episodes"]
+    entries["unreliable"] = entries["failure_rate"] > MOST_FAILURES
     for name in ("decision_time_mean", "overrun_rate", "work_mean", "iterations_mean"):  # means over decisions
         weight = episodes["steps"].fillna(1).where(episodes[name].notna())
         total = (episodes[name] * weight).groupby(episodes["entry"]).sum()
@@ -147,7 +153,8 @@ def _warnings(entries: pd.DataFrame, episodes: pd.DataFrame) -> list[str]:
     if failures := entries["failures"].sum():
         notes.append(
             f"{failures:,} of {wording.count(len(episodes), 'episode')} failed (‡). Means are over the episodes that "
-            "finished, and may flatter a planner that fails on hard seeds."
+            "finished, and may flatter a planner that fails on hard seeds. "
+            f"One that fails over {MOST_FAILURES:.0%} of its episodes cannot win."
         )
     if missed := entries["missed_budget"].sum():
         notes.append(f"A planner missed its budget in {wording.count(missed, 'case')} (†), where it cannot win.")
@@ -172,4 +179,26 @@ def _warnings(entries: pd.DataFrame, episodes: pd.DataFrame) -> list[str]:
         names = pd.Series(entries[column].unique())
         if len(alike := names[names.str.casefold().str.replace(r"[-_ ]", "", regex=True).duplicated(keep=False)]):
             notes.append(f"The {column}s {', '.join(alike)} are spelled differently, and so are kept apart.")
+    return notes
+
+
+def _conditions(episodes: pd.DataFrame) -> list[str]:
+    """What a reader must know of the software and the cores that the episodes ran with."""
+
+    def planners(rows: pd.DataFrame) -> str:
+        return f"{wording.count(len(rows), 'episode')} of {', '.join(rows['planner'].unique())}"
+
+    notes = []
+    if len(versions := sorted(filter(None, episodes["jax_version"].unique()))) > 1:
+        notes.append(
+            f"Episodes ran on JAX {' and '.join(versions)}, whose speeds and roundings may differ. Those of one "
+            "planner and domain are pooled."
+        )
+    if len(plain := episodes[~episodes["c_kernel"].fillna(True)]):
+        notes.append(
+            f"{planners(plain)} ran without the C kernel, and so up to several times slower. They are pooled with any "
+            "that had it. `gss-bench doctor` says why it is missing."
+        )
+    if len(greedy := episodes[episodes["cpu_share"] > _MOST_CPU_SHARE * episodes["cores"]]):
+        notes.append(f"{planners(greedy)} used more cores than the suite gave: up to {greedy['cpu_share'].max():.1f}.")
     return notes

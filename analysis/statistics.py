@@ -1,6 +1,6 @@
 """Statistics of plain samples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,13 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95, seed: int = 
         z = acceleration + special.ndtri((1 + confidence) / 2) * np.array([-1, 1])
         low, high = z / (1 - np.minimum(acceleration * z, 0.5)) ** 2 * np.sqrt(n - 1) / n
     return float(mean + spread * np.fmin(low, -half)), float(mean + spread * np.fmax(high, half))
+
+
+def margin(se: Any, n: Any) -> Any:
+    """Half of Student's 95% interval for a mean of `n` values with the standard error `se`. NaN below two values."""
+    from scipy import special
+
+    return se * special.stdtrit(n - 1, 0.975)
 
 
 def paired_difference(differences: np.ndarray) -> Difference:

@@ -18,6 +18,7 @@ _SUMMARY = [
     *("adjusted", "best_known_kind", "regret"),
 ]
 _NEEDS = [*WHERE, "planner", "backend", "variant", "metric", "target", "reached", "budget", "decision_time_mean"]
+SHOWN_ONLY = ["name", "marks", "margin"]  # columns of `needs_of` for the report
 NEAR_BEST = 0.02
 
 
@@ -58,11 +59,12 @@ def budget_to_reach(
     """For each planner and setting, the smallest budget or fixed size tried whose mean return reaches `target`.
 
     `target` is a return, a mapping from domains or settings to returns, or None for within 2% of the best planner's
-    mean. Nothing is interpolated, and a budget that was missed does not count. `surely` says whether the mean less two
-    standard errors reaches the target too. A planner that never does has `reached` false, and shows its best `mean`.
+    mean. Nothing is interpolated, and a budget does not count if it was missed or many episodes failed. `surely` says
+    whether the whole 95% t interval reaches the target. A planner that never does has `reached` false, and shows its
+    best `mean`.
     """
     results = organise(frame, metric, raw)
-    return with_notes(needs_of(results, target).drop(columns=["name", "marks"]), results)
+    return with_notes(needs_of(results, target).drop(columns=SHOWN_ONLY), results)
 
 
 def needs_of(results: Results, target: float | Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -72,23 +74,24 @@ def needs_of(results: Results, target: float | Mapping[str, float] | None = None
         if unknown := [name for name in target if name not in known]:
             raise InputError(f"`target` names {unknown[0]!r}, which is not among: {', '.join(known)}.")
     for rows in results.settings():
+        counts = ~(rows["missed_budget"] | rows["unreliable"])
         if isinstance(target, Mapping):
             level = target.get(rows["setting"].iloc[0], target.get(rows["domain"].iloc[0]))
             if level is None:
                 continue
         elif target is None:
-            planners = rows[(rows["role"] != CONTROLLER) & ~rows["missed_budget"]]
+            planners = rows[(rows["role"] != CONTROLLER) & counts]
             best = (planners if len(planners) else rows)["mean"].max()
             level = best - NEAR_BEST * abs(best)
         else:
             level = target
-        reached = (rows["mean"] >= level) & ~rows["missed_budget"]
-        rows = rows.assign(target=level, reached=reached, surely=reached & (rows["mean"] - 2 * rows["se"] >= level))
+        reached = (rows["mean"] >= level) & counts
+        rows = rows.assign(target=level, reached=reached, surely=reached & (rows["mean"] - rows["margin"] >= level))
         preferred = rows.assign(rank=rows["size"].where(reached, -rows["mean"]))
         chosen = preferred.sort_values(["reached", "rank"], ascending=[False, True]).drop_duplicates("curve")
         found.append(rows[rows.index.isin(chosen.index)])
     table = pd.concat(found) if found else pd.DataFrame()
-    table = table.reindex(columns=[*_NEEDS, "n", "mean", "se", "surely", "notes", "adjusted", "name", "marks"])
+    table = table.reindex(columns=[*_NEEDS, "n", "mean", "se", "surely", "notes", "adjusted", *SHOWN_ONLY])
     for name in ("budget", "decision_time_mean"):
         table[name] = table[name].where(table["reached"].astype(bool))
     return table

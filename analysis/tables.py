@@ -54,7 +54,7 @@ def winners(compared: Compared) -> tuple[Table, list[str]]:
             "Domain": where(contest.entrants[0]),
             "Budget": _budget(contest.budget),
             "Best planner": contest.title(row["ours"]) if row["ours"] else wording.NOTHING,
-            "Return": wording.estimate(row["mean"], row["se"]),
+            "Return": wording.estimate(row["mean"], row["margin"]),
             "n": str(row["n"]),
             "Verdict": row["verdict"],
             "Runner-up": row["runner_up"],
@@ -66,9 +66,10 @@ def winners(compared: Compared) -> tuple[Table, list[str]]:
         for (contest, _), row in zip(compared, verdicts, strict=True)
     ]
     caption = (
-        "Mean return ± 2 standard errors over n seeds. A win is clear if it holds against every rival in paired "
-        "t-tests at 5%, Holm-corrected over all pairs at that domain and budget. The lead and p are against the "
-        "runner-up. Controllers do not search, and compete only where fewer than two planners do."
+        "Mean return ± its 95% t interval over n seeds. A win is clear if it holds against every rival in paired "
+        "t-tests at 5%, Holm-corrected over all pairs at that domain and budget. It must also hold if the "
+        "winner's failed episodes had the worst return seen. The lead and p are against the runner-up. "
+        "Controllers do not search, and compete only where fewer than two planners do."
     )
     return make_table("winners", "Who won where", contests.winners_table(verdicts), rows, caption), _headline(verdicts)
 
@@ -83,7 +84,7 @@ def _doubt(row: dict[str, Any]) -> str:
 def _headline(verdicts: list[dict[str, Any]]) -> list[str]:
     decided = [row for row in verdicts if row["ours"] and row["verdict"] != contests.ALONE]
     if not decided:
-        return ["There is no winner: no two planners have results on one domain within one budget."]
+        return ["There is no winner: no two planners finish their episodes on one domain within one budget."]
     sentences = []
     for curve, led in Counter(row["ours"].curve for row in decided).most_common():
         own = [row for row in decided if row["ours"].curve == curve]
@@ -114,7 +115,7 @@ def means(results: Results) -> Table:
     rows = [
         {
             **naming_cells(entry),
-            "Return": wording.estimate(entry.mean, entry.se),
+            "Return": wording.estimate(entry.mean, entry.margin),
             "95% interval": wording.interval(low, high),
             "Time": wording.seconds(entry.decision_time_mean),
             "Overruns": wording.percent(entry.overrun_rate) if entry.role == BUDGETED else wording.NOTHING,
@@ -124,7 +125,7 @@ def means(results: Results) -> Table:
         for entry, low, high in zip(results.entries.itertuples(), data["ci_low"], data["ci_high"], strict=True)
     ]
     caption = (
-        "Mean return ± 2 standard errors over the n episodes that finished, with a bootstrap interval. Time is the "
+        "Mean return ± its 95% t interval over the n episodes that finished, with a bootstrap interval. Time is the "
         f"measured mean per decision; overruns are the share of decisions above {OVERRUN} budgets."
     )
     return make_table("summary", "Every result", data, rows, caption)
@@ -185,16 +186,16 @@ def budgets_needed(results: Results) -> Table:
             "Reached": "surely" if row.surely else "on average" if row.reached else "no",
             "Budget": wording.seconds(row.budget),
             "Time": wording.seconds(row.decision_time_mean),
-            "Return": wording.estimate(row.mean, row.se),
+            "Return": wording.estimate(row.mean, row.margin),
             "n": str(row.n),
         }
         for row in data.itertuples()
     ]
     caption = (
         f"The smallest budget tried and kept at which the mean return comes within {summary.NEAR_BEST:.0%} of the best "
-        "planner's; surely, if it does so less 2 standard errors. A planner that never does shows its best return."
+        "planner's; surely, if all of its 95% t interval does. A planner that never does shows its best return."
     )
-    return make_table("budget-needed", "Budget needed", data.drop(columns=["name", "marks"]), rows, caption)
+    return make_table("budget-needed", "Budget needed", data.drop(columns=summary.SHOWN_ONLY), rows, caption)
 
 
 def failures(results: Results) -> Table:

@@ -35,11 +35,11 @@ def rough(value: float) -> str:
     return number(float(f"{value:.3g}"))
 
 
-def estimate(mean: float, se: float) -> str:
-    """A mean ± two standard errors."""
-    if math.isnan(se):
+def estimate(mean: float, margin: float) -> str:
+    """A mean ± half of its interval."""
+    if math.isnan(margin):
         return number(mean)
-    return f"{number(mean, 2 * se)} ± {number(2 * se, 2 * se) if se > 1e-9 * abs(mean) else 0}"
+    return f"{number(mean, margin)} ± {number(margin, margin) if margin > 1e-9 * abs(mean) else 0}"
 
 
 def interval(low: float, high: float) -> str:

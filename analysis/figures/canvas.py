@@ -17,7 +17,7 @@ from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
 from analysis.results import MARKS
 
 LIMIT: dict[str, Any] = {"color": "#b4bbc2", "linewidth": 3.0}  # the line of the best known return
-BARS = "Points are means; bars and bands are ±2 standard errors."
+BARS = "Points are means; bars and bands are 95% t intervals."
 NAME_LENGTH = 36
 FADED_SIZE = 0.65  # of a marker at a lower budget, as a share of the usual
 _LEVEL_INSET = 0.04  # the share of a panel's width, at each side, that markers of level lines keep clear of

@@ -88,7 +88,7 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     ax.set_ylabel(return_label(rows))
     key.marks.update("".join(rows["marks"]))
     failed = rows[rows["n"] == 0]
-    rows = rows[rows["n"] > 0].assign(error=2 * rows["se"])
+    rows = rows[rows["n"] > 0].assign(error=rows["margin"])
     means, errors, limit = rows["mean"].to_numpy(), rows["error"].to_numpy(), rows["best_known"].max()
     kept = scales.on_scale(list(rows.itertuples()), means, errors, limit)
     low, high = scales.view(means[kept], (means - errors)[kept], (means + errors)[kept], limit)

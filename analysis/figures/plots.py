@@ -32,7 +32,7 @@ def plot_time(
     ax: Axes | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Mean return ± 2 standard errors against measured time per decision, on one domain setting."""
+    """Mean return with 95% t intervals against measured time per decision, on one domain setting."""
     results = organise(frame, metric, raw)
     return on_axes(curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend)
 
@@ -48,7 +48,7 @@ def plot_sweep(
     ax: Axes | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Mean return ± 2 standard errors against a swept `parameter`, lower budgets faded. `params` fixes the others."""
+    """Mean return with 95% t intervals against a swept `parameter`, lower budgets faded. `params` fixes others."""
     results = organise(frame, metric, raw)
     panel = curves.sweep_panel(*_sweep(_select(results, domain, params), parameter))
     return on_axes(panel, styles_of(results.entries), ax, legend)
@@ -65,7 +65,7 @@ def plot_regret(
     ax: Axes | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Regret ± 2 standard errors on a log axis: against the budget on one setting, or against a swept `parameter`."""
+    """Regret with 95% t intervals on a log axis: against the budget on one setting, or a swept `parameter`."""
     results = organise(frame, metric, raw)
     rows = _setting(results, domain, params) if parameter is None else _select(results, domain, params)
     if rows["best_known"].isna().all():

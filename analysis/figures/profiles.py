@@ -13,6 +13,7 @@ from analysis.contests import line_ups, title_at
 from analysis.figures.canvas import Key, Panel, heading, note_inside
 from analysis.figures.style import FAINT
 from analysis.results import CONTROLLER
+from analysis.statistics import margin
 
 
 def profile_panels(scored: list[Scores]) -> dict[float, Panel]:
@@ -23,7 +24,7 @@ def profile_panels(scored: list[Scores]) -> dict[float, Panel]:
 
 def _draw(entrants: list[Any], budget: float, ax: Axes, key: Key) -> None:
     scored: list[Scores] = [entrant.scores for entrant in entrants]
-    key.say(f"Higher is better. Bands are ±2 standard errors, over n seeds on each setting. {NORMALISATION}")
+    key.say(f"Higher is better. Bands are 95% t intervals, over n seeds on each setting. {NORMALISATION}")
     if any(one.facts["adjusted"] for one in scored):
         key.say(ON_ADJUSTED)
     # The range follows the better half of the planners, so that a very bad one does not squeeze them into a corner.
@@ -33,7 +34,7 @@ def _draw(entrants: list[Any], budget: float, ax: Axes, key: Key) -> None:
     thresholds = np.linspace(start - 0.08 * (end - start), end + 0.03 * (end - start), 160)
     for place, one in enumerate(scored):
         style = key.use(one.facts["curve"], one.facts["role"] == CONTROLLER)
-        share, error = one.above(thresholds), 2 * one.standard_error(thresholds)
+        share, error = one.above(thresholds), margin(one.standard_error(thresholds), one.facts["fewest"])
         ax.plot(thresholds, share, **style.line(), markevery=(4 + 48 * place // len(scored), 48), linewidth=1.2)
         ax.fill_between(thresholds, share - error, share + error, color=style.colour, alpha=0.13, linewidth=0)
         key.marks.update(one.facts["marks"])

@@ -25,7 +25,7 @@ _MARGIN = 1.5  # the factor between the outermost values and the ends of the axi
 _LONGEST_BAR = 5.0  # the axis reaches down to a regret near zero, but only this factor below the top of its bar
 _LABEL_LENGTH = 34  # characters that fit beside a panel in the usual size of type
 _HOW_TO_READ = (
-    "Lower is better. A hollow point is within 2 standard errors of zero, so its bar runs off the foot of the axis. "
+    "Lower is better. A hollow point cannot be told from zero, so its bar runs off the foot of the axis. "
     "A regret at or below zero has no point, and is listed."
 )
 
@@ -74,7 +74,7 @@ def _draw_regrets(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     """Entries at `x`, or as level lines where that is NaN. Those of one `path` are joined, at their `strength`."""
     key.say(f"{BARS} {_HOW_TO_READ}")
     key.marks.update("".join(rows["marks"]))
-    error = 2 * rows["se"].fillna(0)
+    error = rows["margin"].fillna(0)
     rows = rows.assign(low=rows["regret"] - error, high=rows["regret"] + error)
     low, high = _range(rows)
     level = (rows["role"] == CONTROLLER) | rows["x"].isna()
@@ -144,12 +144,12 @@ def _remarks(unshown: pd.DataFrame) -> list[str]:
     for _, rows in unshown[unshown["n"] > 0].groupby("path", sort=False):
         first = next(rows.itertuples())
         if len(rows) == 1:
-            text = f"{_title(first)}{first.place}: {wording.estimate(first.regret, first.se)}"
+            text = f"{_title(first)}{first.place}: {wording.estimate(first.regret, first.margin)}"
         else:
             first = first._replace(marks="".join(dict.fromkeys("".join(rows["marks"]))))
             name = _title(first) if first.place else first.curve[:NAME_LENGTH] + first.marks
             extremes = rows["regret"].agg(["min", "max"])
-            ends = " to ".join(dict.fromkeys(wording.number(end, 2 * rows["se"].max()) for end in extremes))
+            ends = " to ".join(dict.fromkeys(wording.number(end, rows["margin"].max()) for end in extremes))
             text = f"{name}, {len(rows)} points: {ends}"
         listed.append(text)
     failed = dict.fromkeys(_title(row) + row.place for row in unshown[unshown["n"] == 0].itertuples())

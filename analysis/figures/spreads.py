@@ -34,7 +34,7 @@ def means_panel(rows: pd.DataFrame) -> Panel:
 
     def draw(ax: Axes, key: Key) -> None:
         key.say(BARS)
-        means, errors, limit = rows["mean"].to_numpy(), 2 * rows["se"].to_numpy(), rows["best_known"].iloc[0]
+        means, errors, limit = rows["mean"].to_numpy(), rows["margin"].to_numpy(), rows["best_known"].iloc[0]
         _label_lines(ax, key, list(rows.itertuples()), names)
         _draw_intervals(ax, key, list(rows.itertuples()), means, means - errors, means + errors, limit)
         _draw_limit(ax, key, limit)

@@ -118,8 +118,8 @@ def _summary_row(entry: Any) -> dict[str, str]:
     cells = {
         "budget": "-" if pd.isna(entry.budget) else f"{entry.budget:g} s",
         "n": str(entry.n),
-        "return ± 2 SE": wording.estimate(entry.mean, entry.se),
-        "regret": wording.number(entry.regret, 2 * entry.se),
+        "return ± 95%": wording.estimate(entry.mean, entry.margin),
+        "regret": wording.number(entry.regret, entry.margin),
         "time/decision": wording.seconds(entry.decision_time_mean),
     }
     return {

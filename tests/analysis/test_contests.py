@@ -99,3 +99,31 @@ def test_an_unknown_or_ambiguous_reference_is_refused(episodes):
     with pytest.raises(analysis.InputError, match=r"'dpw \(julia\)' or 'dpw \(native\)'"):
         analysis.compare(frame, "dpw")
     assert analysis.compare(frame, "dpw (julia)")["rival_backend"].tolist() == ["native"]
+
+
+def with_failures(failed, lead, seeds=20):
+    """`fragile` leads by about `lead`, on the seeds that it finishes."""
+    steady = np.random.default_rng(0).normal(10, 1, seeds)
+    fragile = np.where(np.argsort(np.argsort(-steady)) < failed, np.nan, steady + lead + 0.01 * np.arange(seeds))
+    columns = {"planner": np.repeat(["fragile", "steady"], seeds), "seed": [*range(seeds)] * 2}
+    return pd.DataFrame(columns | {"return": [*fragile, *steady]})
+
+
+@pytest.mark.parametrize(
+    ("failed", "lead", "winner", "verdict"),
+    [
+        (13, 10, "steady", "unopposed"),
+        (2, 10, "fragile", "clear"),
+        (2, 0.3, "fragile", "too close to call"),
+        (0, 0.3, "fragile", "clear"),
+    ],
+)
+def test_failed_episodes_count_against_a_lead(failed, lead, winner, verdict):
+    (row,) = analysis.winners(with_failures(failed, lead)).itertuples()
+    assert (row.planner, row.verdict) == (winner, verdict)
+    assert ("fragile cannot win, as 13 of its 20 episodes failed" in row.notes) == (failed == 13)
+
+
+def test_two_seeds_are_not_sure_of_a_target_that_two_standard_errors_would_clear():
+    frame = pd.DataFrame({"planner": "a", "budget": 0.1, "seed": [0, 1], "return": [9.0, 11.0]})
+    assert [analysis.budget_to_reach(frame, target)["surely"].item() for target in (5, -2.8)] == [False, True]

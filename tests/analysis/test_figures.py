@@ -5,6 +5,7 @@ import pytest
 from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 from PIL import Image
+from scipy import stats
 
 import analysis
 
@@ -37,10 +38,10 @@ def test_return_against_time_draws_means_bars_sizes_and_the_limit(study):
     )
     [bars] = [item for item in ax.collections if isinstance(item, LineCollection)]
     lengths = sorted(np.ptp(segment[:, 1]) for segment in bars.get_segments())
-    np.testing.assert_allclose(lengths, np.sort(4 * table["se"].drop("random")))
+    np.testing.assert_allclose(lengths, np.sort((2 * stats.t.ppf(0.975, table["n"] - 1) * table["se"]).drop("random")))
     assert any(list(line.get_ydata()) == [80, 80] for line in ax.lines)
     assert "n = 7 to 8 seeds" in words(ax)
-    assert "±2 standard errors" in words(ax)
+    assert "95% t intervals" in words(ax)
 
 
 def test_one_very_bad_planner_is_listed_and_does_not_flatten_the_rest(study):

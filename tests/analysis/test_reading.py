@@ -65,7 +65,7 @@ def test_files_as_people_save_them_read_alike(read, content):
         ("", "is empty"),
         ("a,0,1.5\nb,0,2.5\n", "has no header"),
         (b"PK\x03\x04....", "workbook"),
-        ("planner,return\na,1\n", "no column for seed"),
+        ("seed,return\n0,1\n", "no column for planner"),
         ("planner,seed,mean_return\na,1,2\n", "no column for return"),
         ("planner,seed,reward,score\na,0,1,2\n", "'reward' and 'score'"),
         ("planner,seed,return\na,0,73,5\n", "line 2: 4 cells under a header of 3"),

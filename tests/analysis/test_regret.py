@@ -147,7 +147,7 @@ def test_regret_is_drawn_on_log_axes_and_only_where_it_is(episodes, figures):
     np.testing.assert_allclose(markers(ax), list(regrets.items())[:3])
     (hollow,) = (line for line in ax.lines if line.get_markerfacecolor() == "white")
     assert hollow.get_xdata().tolist() == [0.1]
-    for expected in ("a (jax) at 1 s: −0.020 ± 0.058", "reference (jax): 0 ± 0", "guide (jax)", "against optimum"):
+    for expected in ("a (jax) at 1 s: −0.020 ± 0.074", "reference (jax): 0 ± 0", "guide (jax)", "against optimum"):
         assert expected in words(ax)
 
 
@@ -182,7 +182,7 @@ def test_the_report_gives_regret_and_one_table_of_gaps_in_which_labels_stay_text
         assert expected in html.unescape(source)
     gaps = (tmp_path / "tables" / "gap-closed.md").read_text(encoding="utf-8")
     assert "| &lt;b&gt;=a | Domain (planner) |" in gaps
-    assert "| cart, adjusted | guide 6 | optimum 10 | 75.0 ± 1.1% | 50.0 ± 2.2% |" in gaps
+    assert "| cart, adjusted | guide 6 | optimum 10 | 75.0 ± 1.4% | 50.0 ± 2.8% |" in gaps
     regrets = pd.read_csv(tmp_path / "tables" / "regret.csv")
     assert regrets["regret"].tolist() == pytest.approx([5, 6, 8, 1, 2, 4])
     assert ((regrets["ci_low"] < regrets["regret"]) & (regrets["regret"] < regrets["ci_high"])).all()

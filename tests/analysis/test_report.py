@@ -51,7 +51,7 @@ def report(tmp_path_factory, study, episodes):
 
 def test_the_page_opens_with_winners_and_needs_no_other_file(report):
     found = page(report)
-    order = ["gss (jax) has the best mean return in 7 of 7 contests", "Return by domain", "Every result", "<i>Zen</i>"]
+    order = ["gss (jax) has the best mean return in 6 of 6 contests", "Return by domain", "Every result", "<i>Zen</i>"]
     places = [found.text.index(text) for text in order]
     assert places == sorted(places)
     assert all(link.startswith(("#", "data:")) for link in found.links)
