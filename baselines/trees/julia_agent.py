@@ -41,7 +41,7 @@ class JuliaAgent:
             self._agent = create(julia.bridge, module, self._buffer.ctypes.data)
             self._reset, self._act = julia.bridge.start_episode, julia.bridge.decide
             start = np.array(list(julia.bridge.warm_up_state(self._agent)))
-        self._budget = float(min(budget or math.inf, _WARM_UP_BUDGET))
+        self._budget = float(min(budget, _WARM_UP_BUDGET)) if budget else math.inf
         for _ in range(2 if start.size else 0):  # the first spends its time compiling
             self.reset(0)
             self.act(start, domain.horizon)

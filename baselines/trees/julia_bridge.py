@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import gss
-from baselines.trees import julia_setup
+from baselines.trees import julia_libraries, julia_setup
 
 
 class JuliaFailure(RuntimeError):
@@ -33,7 +33,8 @@ def start() -> Julia:
     try:
         import juliacall
     except Exception as error:
-        raise JuliaFailure(f"Julia does not start ({error}). {julia_setup.ADVICE}") from None
+        advice = julia_libraries.explain(str(error)) or julia_libraries.foresee(installation) or julia_setup.ADVICE
+        raise JuliaFailure(f"Julia does not start ({error}). {advice}") from None
 
     with readable_errors():
         # As source, not as an installed package: it is always this version, and nothing is written to the depot.
@@ -53,10 +54,12 @@ def readable_errors(source: Path | None = None) -> Iterator[None]:
         text = str(error)
         message = " ".join(re.split(r"Stacktrace:|Closest candidates", text)[0].split())[:1000]
         line = re.search(rf"{re.escape(source.name)}:\d+", text) if source else None
+        message = " ".join(filter(None, [message, julia_libraries.explain(text)]))
         raise JuliaFailure(f"Julia{f' at {line[0]}' if line else ''}: {message}") from None
 
 
-if __name__ == "__main__":  # how `gss-bench setup-julia` tries an installation
+def try_out() -> None:
+    """Start Julia and print its versions, or exit with the cause."""
     try:
         print(", ".join(f"{name} {version}" for name, version in start().versions.items()))
     except (JuliaFailure, gss.InputError) as failure:

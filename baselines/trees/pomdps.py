@@ -1,5 +1,6 @@
-"""Any POMDPs.jl solver as a planner: a Julia file defines `build_solver(mdp, budget, rng)`."""
+"""A POMDPs.jl solver that needs only the generative interface: a Julia file defines its `build_solver`."""
 
+import os
 from pathlib import Path
 from typing import Literal
 
@@ -17,7 +18,7 @@ class POMDPsOptions(Options):
 
 
 def _file(setup: Setup[POMDPsOptions]) -> Path:
-    return (setup.folder / Path(setup.options.file).expanduser()).absolute()
+    return (setup.folder / Path(os.path.expanduser(setup.options.file))).absolute()
 
 
 def _check(setup: Setup[POMDPsOptions]) -> None:
@@ -36,7 +37,7 @@ def _build(setup: Setup[POMDPsOptions]) -> Agent:
 
 
 POMDPS = PlannerKind(
-    summary="Any POMDPs.jl solver, built by a Julia file of yours",
+    summary="A POMDPs.jl solver that needs only the generative interface, built by a Julia file of yours",
     options=POMDPsOptions,
     build=_build,
     takes_budget=lambda options: options.takes_budget,

@@ -1,7 +1,6 @@
 """`gss-bench doctor`."""
 
 import importlib.metadata
-import subprocess
 from collections.abc import Iterator
 
 from benchmarks.execution import machine
@@ -10,7 +9,7 @@ _EXTRAS = {"tune": ("optuna", "`gss-bench tune`"), "cluster": ("distributed", "`
 
 
 def command() -> None:
-    """Say what is installed, and how to get the rest. Changes and downloads nothing."""
+    """Say what is installed, and how to get the rest. Downloads nothing."""
     for topic, text in (*_machine(), *_python(), *_julia()):
         print(f"{topic:<16}{text}")
 
@@ -18,10 +17,14 @@ def command() -> None:
 def _machine() -> Iterator[tuple[str, str]]:
     import jax
 
-    from benchmarks.execution import cache
+    from gss import cache, compiling
 
     yield "Processor", machine.hardware()
-    pinning = "workers are pinned to them" if machine.CAN_PIN else "this system cannot pin workers"
+    pinning = (
+        "workers are pinned to them"
+        if machine.CAN_PIN
+        else "this system cannot pin workers, so only their threads are limited"
+    )
     yield "Cores", f"{machine.core_limit()} may be used; {pinning}"
     try:
         devices = jax.devices()
@@ -30,7 +33,13 @@ def _machine() -> Iterator[tuple[str, str]]:
     else:
         advice = ' (for an NVIDIA GPU: pip install "jax[cuda12]")' if devices[0].platform == "cpu" else ""
         yield "JAX device", ", ".join(f"{device.platform}:{device.id}" for device in devices) + advice
-    yield "Cache", str(cache.folder())
+        obstacle = compiling.c_kernel_obstacle()
+        yield (
+            "C kernel",
+            f"not used, so planners in JAX are up to several times slower: {obstacle}" if obstacle else "works",
+        )
+    nowhere = "none, as there is no home folder. Name one in GSS_BENCH_CACHE"
+    yield "Cache", nowhere if cache.folder() == cache.NOWHERE else str(cache.folder())
 
 
 def _python() -> Iterator[tuple[str, str]]:
@@ -44,10 +53,15 @@ def _python() -> Iterator[tuple[str, str]]:
 
 def _julia() -> Iterator[tuple[str, str]]:
     import gss
-    from baselines.trees import julia_setup
+    from baselines.trees import julia_libraries, julia_setup
 
     executable = julia_setup.any_executable()
-    yield "Julia", "not found" if executable is None else f"{_version(executable)} at {executable}"
+    yield (
+        "Julia",
+        "not found"
+        if executable is None
+        else f"{julia_libraries.version_of(executable) or 'one that does not run'} at {executable}",
+    )
     try:
         installation = julia_setup.find()
     except gss.InputError as error:
@@ -57,13 +71,6 @@ def _julia() -> Iterator[tuple[str, str]]:
         versions = ", ".join(map(" ".join, julia_setup.package_versions(installation).items()))
         yield "Julia packages", f"{versions} in {installation.project}"
         yield "Tree backend", '"auto" is "julia", MCTS.jl'
+        if clash := julia_libraries.foresee(installation):
+            yield "Julia libraries", clash
     yield "GSSBench.jl", str(julia_setup.PACKAGE)
-
-
-def _version(executable: str) -> str:
-    try:
-        return subprocess.run(
-            [executable, "--version"], capture_output=True, text=True, timeout=60, check=True
-        ).stdout.strip()
-    except (OSError, subprocess.SubprocessError):
-        return "one that does not run"

@@ -12,25 +12,31 @@ if TYPE_CHECKING:
 def command() -> None:
     """Download Julia, POMDPs.jl and MCTS.jl, once for this Python environment. No other command downloads."""
     import gss
-    from baselines.trees import julia_setup
+    from baselines.trees import julia_libraries, julia_setup
 
     own_julia = "PYTHON_JULIACALL_EXE" in os.environ or "PYTHON_JULIACALL_PROJECT" in os.environ
     if own_julia:
         installation = julia_setup.find()
         print("PYTHON_JULIACALL_EXE and PYTHON_JULIACALL_PROJECT name a Julia, so nothing is installed.")
     else:
+        named = os.environ.get("PYTHON_JULIAPKG_EXE")
+        if named and (clash := julia_libraries.foresee(julia_setup.Installation(os.path.expanduser(named), ""))):
+            raise gss.InputError(clash)
         installation = julia_setup.install()
-    if not _starts(installation):
-        advice = "Mend that Julia" if own_julia else f"Delete {installation.project}"
-        raise gss.InputError(f"Julia does not load its packages; see above. {advice}, and run this command again.")
+    if (errors := _errors_on_starting(installation)) is not None:
+        usual = "Mend that Julia, and run this command again." if own_julia else "Run this command again to mend them."
+        advice = julia_libraries.explain(errors) or julia_libraries.foresee(installation) or usual
+        raise gss.InputError(f"Julia does not load its packages; see above. {advice}")
     if not own_julia:
         julia_setup.record(installation)
     print(f'Julia is ready at {installation.executable}. `dpw` and `vpw` with backend "auto" now run MCTS.jl.')
 
 
-def _starts(installation: "Installation") -> bool:
-    """Start Julia as a worker does, which also leaves nothing for workers to precompile."""
+def _errors_on_starting(installation: "Installation") -> str | None:
+    """Start Julia as a worker does, which also leaves nothing for workers to precompile. None if it starts."""
     names = {"PYTHON_JULIACALL_EXE": installation.executable, "PYTHON_JULIACALL_PROJECT": installation.project}
     sys.stdout.flush()
-    process = subprocess.run([sys.executable, "-P", "-m", "baselines.trees.julia_bridge"], env=os.environ | names)
-    return process.returncode == 0
+    command = [sys.executable, "-P", "-m", "baselines.trees.julia_libraries"]
+    process = subprocess.run(command, env=os.environ | names, stderr=subprocess.PIPE, text=True, errors="replace")
+    sys.stderr.write(process.stderr)
+    return process.stderr if process.returncode else None

@@ -17,6 +17,16 @@ const NOT_FINITE = "A simulated return is NaN or infinite. `gss-bench check` fin
 
 clock() = 1e-9 * time_ns()
 
+"Julia holds back what is printed to a file, and a worker is killed when its run ends."
+function flushed(f)
+    try
+        return f()
+    finally
+        flush(stdout)
+        flush(stderr)
+    end
+end
+
 mutable struct Agent{M<:DomainMDP,R<:AbstractRNG,P}
     mdp::M
     rng::R
@@ -66,7 +76,7 @@ function load_solver(path::String)
     home = Core.eval(Main, :(module $(gensym(:SolverFile)) end))
     Core.eval(home, :(const GSSBench = $GSSBench))
     Core.eval(home, :(using .GSSBench))
-    Base.include(home, path)
+    flushed(() -> Base.include(home, path))
     Core.eval(home, :(@isdefined build_solver)) || error("$path must define build_solver(mdp, budget, rng)")
     return Core.eval(home, :build_solver)
 end
@@ -107,7 +117,7 @@ function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64)
     mdp.steps_left, mdp.work = steps, 0
     n, m = fieldcount(S), fieldcount(A)
     state = ntuple(i -> buffer[i], Val(fieldcount(S)))
-    action, info = agent.plan(state, start, (1 - STOP_EARLY_BY) * budget, agent.starts_episode)
+    action, info = flushed(() -> agent.plan(state, start, (1 - STOP_EARLY_BY) * budget, agent.starts_episode))
     length(action) == m || error("The solver chose the action $action, but an action has $m numbers")
     buffer[n+1:n+m] .= action
     buffer[n+m+1] = mdp.work

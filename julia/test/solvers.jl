@@ -46,16 +46,28 @@ end
         @test all(tree.a_labels[first(tree.children[i])] == Line.guide(tree.s_labels[i]) for i in expanded)
     end
 
-    @testset "VOO gathers actions around the best" begin
-        function share_near_best(explore)
-            rng = MersenneTwister(0)
-            voo = VOO(mdp, rng; explore=explore, std=0.1)
-            planner = solve(dpw_solver(mdp; rng=rng, voo=voo, depth=1, n_iterations=2000), mdp)
-            @test action(planner, (0.0,))[1] ≈ 1 atol = 0.1
-            return count(a -> abs(a[1] - 1) < 0.2, planner.tree.a_labels) / length(planner.tree.a_labels)
+    @testset "what a solver prints reaches a file at once, even if it then fails" begin
+        mktemp() do path, file
+            failing() = GSSBench.Bridge.flushed(() -> (print("said"); error()))
+            @test_throws ErrorException redirect_stdout(failing, file)
+            @test read(path, String) == "said"
         end
-        @test share_near_best(1.0) < 0.2
-        @test share_near_best(0.2) > 0.6
+    end
+
+    @testset "VOO gathers actions around the best" begin
+        # Over many searches, so that it holds for any stream: Julia's differ between versions.
+        function share_near_best(explore, seeds)
+            searches = map(seeds) do seed
+                rng = MersenneTwister(seed)
+                voo = VOO(mdp, rng; explore=explore, std=0.1)
+                planner = solve(dpw_solver(mdp; rng=rng, voo=voo, depth=1, n_iterations=2000), mdp)
+                action(planner, (0.0,))
+                count(a -> abs(a[1] - 1) < 0.2, planner.tree.a_labels) / length(planner.tree.a_labels)
+            end
+            return sum(searches) / length(searches)
+        end
+        @test share_near_best(1.0, 1:20) ≈ 0.1 atol = 0.04
+        @test share_near_best(0.2, 1:20) > 0.6
         @test VOO(mdp, MersenneTwister(0)).std == (0.5,)
     end
 end

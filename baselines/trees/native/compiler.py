@@ -12,6 +12,7 @@ import filelock
 import numba
 
 import gss.cache
+from baselines.lowering import threefry
 
 # Division by zero gives inf or NaN, as in JAX. Nothing allocates, so arrays need no reference counts.
 # `contract` fuses multiplications with additions, as XLA does, and assumes nothing about NaN.
@@ -28,7 +29,8 @@ def _digest(content: bytes) -> str:
 
 def cache_folder() -> Path:
     """Numba misses a change to a function that a cached one calls, so each version of this package has its own."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(threefry.__file__)]
+    sources = b"".join(path.read_bytes() for path in files)
     return gss.cache.folder() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
 
 

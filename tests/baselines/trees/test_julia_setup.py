@@ -1,6 +1,8 @@
 """Finding Julia, and what is asked of juliapkg. Nothing here downloads: juliapkg's resolver is replaced."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 
@@ -52,6 +54,28 @@ def test_a_stale_record_is_explained(records, installation, change, message):
         julia_setup.find()
 
 
+def test_a_record_whose_packages_are_not_in_the_depot_hides_no_other(records, installation, tmp_path, monkeypatch):
+    monkeypatch.setenv("JULIA_DEPOT_PATH", str(tmp_path / "depot"))
+    shared = julia_setup.Installation(sys.executable, str(tmp_path / "shared"))
+    os.mkdir(shared.project)
+    shutil.copy(tmp_path / "Project.toml", shared.project)
+    (tmp_path / "shared" / "Manifest.toml").write_text('[[deps.MCTS]]\ngit-tree-sha1 = "0"\n')
+    julia_setup.record(shared)
+    assert "MCTS of the Julia project" in julia_setup.usable()
+    records[1].parent.mkdir()
+    records[1].write_text(json.dumps(json.loads(records[0].read_text()) | installation._asdict()))
+    assert julia_setup.find() == installation
+    (tmp_path / "depot" / "packages" / "MCTS").mkdir(parents=True)
+    julia_setup.record(shared)
+    assert julia_setup.find() == shared
+
+
+def test_pythoncall_must_have_juliacalls_version(records, installation, tmp_path):
+    julia_setup.record(installation)
+    (tmp_path / "Manifest.toml").write_text('[[deps.PythonCall]]\nversion = "0.9.1"\n')
+    assert "has PythonCall 0.9.1, but juliacall" in julia_setup.usable()
+
+
 def test_juliacalls_own_variables_name_a_julia(records, installation, monkeypatch):
     monkeypatch.setenv("PYTHON_JULIACALL_EXE", installation.executable)
     with pytest.raises(gss.InputError, match="Set both"):
@@ -70,9 +94,14 @@ def test_install_asks_juliapkg_for_our_packages_and_explains_a_failure(tmp_path,
     juliapkg = pytest.importorskip("juliapkg")
     deps = pytest.importorskip("juliapkg.deps")
     monkeypatch.setitem(deps.STATE, "deps", str(tmp_path / "juliapkg.json"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHON_JULIAPKG_PROJECT", "mine")
+    monkeypatch.setenv("PYTHON_JULIAPKG_EXE", "bin/julia")
     asked = {}
 
-    def resolve():
+    def resolve(force):
+        assert force and os.environ["PYTHON_JULIAPKG_PROJECT"] == str(tmp_path / "mine")
+        assert os.environ["PYTHON_JULIAPKG_EXE"] == str(tmp_path / "bin" / "julia")
         asked.update({package.name: package.version for package in deps.find_requirements()[1]})
         raise ConnectionError("no network")
 

@@ -18,7 +18,7 @@ def record(monkeypatch, tmp_path):
 def test_doctor_says_how_to_get_julia(command_line, record):
     status, output, _ = command_line("doctor")
     assert status == 0
-    for text in ("JAX device", "Cores", "numba", "gss-bench setup-julia", '"auto" is "native"'):
+    for text in ("JAX device", "Cores", "C kernel", "numba", "gss-bench setup-julia", '"auto" is "native"'):
         assert text in output
 
 
@@ -27,7 +27,7 @@ def test_a_julia_that_does_not_start_is_not_recorded(command_line, record, monke
     monkeypatch.setattr(julia_setup, "install", lambda: broken)
     status, _, errors = command_line("setup-julia")
     assert status == 2
-    assert "does not load" in errors
+    assert "does not load" in errors and "Delete" not in errors
     assert not record.exists()
 
 
