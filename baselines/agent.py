@@ -72,6 +72,7 @@ class PlannerKind(Generic[OptionsT]):
     # Options that a domain's `planner_defaults` set only where the planner takes no budget. A suite's always hold.
     chosen_by_budget: tuple[str, ...] = ()
     backends: tuple[str, ...] = ("jax",)
+    uses_c: bool = False  # whether its rollouts or backups run as C code where they can, which its rows then record
     # Raises gss.InputError if `build` cannot work. Runs in the driver before any episode, so never starts Julia.
     check: Callable[[Setup[OptionsT]], None] | None = None
     # Draws options from an optuna.Trial, for `gss-bench tune`.

@@ -7,6 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from gss import precision
+from gss._xla import building, kernel
+
 # XLA's older loop emitter, where it still has one, compiles a planner's many small loops sooner.
 _CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
@@ -19,6 +22,14 @@ def _is_accepted(option: str, value: Any) -> bool:
     except Exception:  # of a class that differs between versions; a fault of another kind comes again without options
         return False
     return True
+
+
+def c_kernel_obstacle() -> str | None:
+    """Why rollouts and backups run as plain JAX here; None if they can run as C code."""
+    if precision.is_double():
+        return "it is for float32 only"
+    works = kernel.works()
+    return building.obstacle() or (None if works else "it does not work with this JAX")
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gss import neighbours, precision
 from gss.errors import InputError, suggest
 
 _LIBRARIES = f"-packages{os.sep}", sysconfig.get_path("stdlib") + os.sep, "<frozen "
@@ -23,10 +24,10 @@ def resolve(reference: str, folder: Path | None = None) -> Callable[..., Any]:
     if not source or not name.isidentifier():
         raise InputError(f"'{reference}' names no function. Write it as file.py:function or module:function.")
     if source.endswith(".py"):
-        module = _run_file((folder or Path()) / Path(source).expanduser())
+        module = _run_file((folder or Path()) / Path(os.path.expanduser(source)))
     else:
         try:
-            module = importlib.import_module(source)
+            module = precision.load([source], lambda: importlib.import_module(source))
         except Exception as error:
             raise InputError(
                 f"Cannot import '{source}' ({type(error).__name__}: {error}). Install it, or name a file: "
@@ -65,14 +66,17 @@ def _run_file(path: Path) -> types.ModuleType:
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). Check the path.") from error
     name = "_gss_user_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # last, so that the file can import its neighbours and they hide nothing
-        try:
-            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            raise InputError(f"Cannot load {path} ({describe(error, path)}). Mend the file.") from error
-    return sys.modules[name]
+
+    def run() -> types.ModuleType:
+        if name not in sys.modules:
+            module = sys.modules[name] = types.ModuleType(name)
+            module.__file__ = str(path)
+            try:
+                with neighbours.of(path.parent).running(module):
+                    exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+            except (Exception, SystemExit) as error:
+                del sys.modules[name]
+                raise InputError(f"Cannot load {path} ({describe(error, path)}). Mend the file.") from error
+        return sys.modules[name]
+
+    return precision.load([name], run)

@@ -17,6 +17,12 @@ def _numbers(what: str, value: ArrayLike, ndim: int, example: str) -> np.ndarray
         array = np.empty(0)
     if array.ndim != ndim or array.size == 0 or not np.isfinite(array).all():
         raise InputError(f"`actions`: {what} must be finite numbers laid out like {example}, not {value!r}.")
+    largest = float(jnp.finfo(jnp.result_type(float)).max) / 2  # so that their range is finite too
+    if np.abs(array).max() > largest:
+        raise InputError(
+            f"`actions`: {what} reaches {np.abs(array).max():.3g}, where sums overflow {jnp.result_type(float)}. "
+            "Planners sample the whole range, so give the bounds within which useful actions lie."
+        )
     array.flags.writeable = False
     return array
 

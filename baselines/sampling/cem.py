@@ -45,6 +45,7 @@ CEM = PlannerKind(
     summary="The cross-entropy method, with GSS's guide, warm start and rollouts",
     options=CEMOptions,
     build=lambda setup: shooting.ShootingAgent(setup, CEMUpdate),
+    uses_c=True,
     takes_budget=lambda options: options.iterations is None,
     check=shooting.check,
     search_space=_search_space,

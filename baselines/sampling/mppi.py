@@ -40,6 +40,7 @@ MPPI = PlannerKind(
     summary="Model predictive path integral control, with GSS's guide, warm start and rollouts",
     options=MPPIOptions,
     build=lambda setup: shooting.ShootingAgent(setup, MPPIUpdate),
+    uses_c=True,
     takes_budget=lambda options: options.iterations is None,
     check=shooting.check,
     search_space=_search_space,

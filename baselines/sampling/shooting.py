@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, model_validator
 
 import gss
 from baselines import memory
@@ -27,13 +27,19 @@ _STEP_SECONDS, _TRANSITION_SECONDS = 5e-6, 1e-8  # rough costs of one step of a 
 
 class ShootingOptions(Options):
     lookahead: PositiveInt = 30
-    first_lookahead: PositiveInt | None = None  # what an episode starts with; by default all of a given `lookahead`
+    first_lookahead: PositiveInt = 20  # what an episode starts with
     rollouts: int = Field(192, ge=8)
     scenarios: PositiveInt = 4
     noise: float = Field(0.15, gt=0)  # the first standard deviation, as a share of the action range
     smoothness: float = Field(4.0, gt=0)  # steps over which a perturbation stays correlated
     candidates: Literal["both", "guided", "plain"] = "both"
     iterations: PositiveInt | None = None  # fixes the size
+
+    @model_validator(mode="before")
+    @classmethod
+    def _all_of_a_given_lookahead(cls, given: dict[str, Any]) -> dict[str, Any]:
+        lookahead = given.get("lookahead")
+        return {"first_lookahead": lookahead} | given if isinstance(lookahead, int) and lookahead > 0 else given
 
 
 class ShootingAgent:
@@ -44,8 +50,7 @@ class ShootingAgent:
         self._domain, self._options, self._budget, self._update = domain, options, setup.budget, update
         self.info: dict[str, Any] = {}
         numbers = {name: value for name, value in options.model_dump().items() if isinstance(value, float)}
-        first = options.lookahead if "lookahead" in options.model_fields_set else Growth().first
-        numbers |= {"lookahead": options.lookahead, "first_lookahead": options.first_lookahead or first}
+        numbers |= {"lookahead": options.lookahead, "first_lookahead": options.first_lookahead}
         numbers |= {"guided_share": _GUIDED_SHARES[options.candidates]}
         self._names = list(numbers)
         steps = min(-(-options.lookahead // _LENGTH_STEP) * _LENGTH_STEP, domain.horizon)

@@ -209,6 +209,7 @@ SPARSE_SAMPLING = PlannerKind(
     summary="Kearns' Sparse Sampling: a full tree, with guide rollouts at its leaves",
     options=SparseSamplingOptions,
     build=_build,
+    uses_c=True,
     takes_budget=lambda options: not _is_fixed(options),
     check=_check,
     search_space=_search_space,

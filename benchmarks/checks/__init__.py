@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import gss
-from benchmarks.checks import advice, behaviour, forms, value
+from benchmarks.checks import advice, behaviour, forms, precision, value
 from benchmarks.checks.finding import Finding
 from benchmarks.checks.sample import simulate
 
@@ -18,6 +18,7 @@ def check(domain: gss.Domain) -> Iterator[Finding]:
     if any(finding.level == "FAIL" for finding in basics):
         yield Finding("skip", "advice", "It needs episodes that run. Mend the failures above first.")
         return
+    yield precision.rounding(domain, sample)
     yield behaviour.guide(domain, sample)
     yield behaviour.noise(domain, sample)
     if domain.model is not None:

@@ -1,6 +1,7 @@
 """`gss-bench horizon`."""
 
 import math
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +30,7 @@ def command(
         raise InputError(f"--error must be a number above 0, not {error}.")
     if not 1 <= most_calls <= _MOST_CALLS:
         raise InputError(f"--most-calls must be from 1 to {_MOST_CALLS:g}, not {most_calls:g}.")
-    out = out.expanduser()
+    out = Path(os.path.expanduser(out))
     out.mkdir(parents=True, exist_ok=True)
 
     import pandas as pd

@@ -1,5 +1,6 @@
 """`gss-bench replay`."""
 
+import os
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -46,7 +47,7 @@ def command(
     for job, *_ in groups:
         if coordinate is not None and coordinate >= (size := replay.domain_of(job).state_dim):
             raise InputError(f"--coordinate is {coordinate}, but a state of {job.domain} has 0 to {size - 1}.")
-    out = out.expanduser()
+    out = Path(os.path.expanduser(out))
     out.mkdir(parents=True, exist_ok=True)
 
     failed = False

@@ -1,5 +1,6 @@
 """`gss-bench run`."""
 
+import os
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -33,6 +34,9 @@ def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the suite and say how long it takes.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report at the end.")] = False,
     raw: Raw = False,
+    retry_disturbed: Annotated[
+        bool, typer.Option("--retry-disturbed", help="Play episodes again that other load disturbed.")
+    ] = False,
 ) -> None:
     """Run a suite, resume what is already in its folder, and write the report."""
     with interrupts.exiting():
@@ -49,16 +53,16 @@ def command(
         jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
         selection = Selection.from_flags(seeds, budgets, planners, domains, param or [])
         workload = expansion.make(*suite_file.read(suite), selection)
-    out = out.expanduser() if out else folder.default(workload.suite.name)
+    out = Path(os.path.expanduser(out)) if out else folder.default(workload.suite.name)
 
     with ExitStack() as stack:
         pool = stack.enter_context(closing(_pool(workload, workers, scheduler)))
         if dry_run:
             existing = stack.enter_context(closing(Store(out))) if (out / FILE_NAME).is_file() else None
-            _announce(workload, runs.backlog(workload, existing, retry_failed), len(pool.slots()), out)
+            _announce(workload, runs.backlog(workload, existing, retry_failed, retry_disturbed), len(pool.slots()), out)
             return
         store = stack.enter_context(folder.opened(out))
-        backlog = runs.backlog(workload, store, retry_failed)
+        backlog = runs.backlog(workload, store, retry_failed, retry_disturbed)
         _announce(workload, backlog, len(pool.slots()), out)
         try:
             with display.progress_bar(backlog.schedule) as show:

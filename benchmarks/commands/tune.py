@@ -1,6 +1,7 @@
 """`gss-bench tune`."""
 
 import importlib.util
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,6 @@ def command(
 
     jax.config.update("jax_platforms", "cpu")
     parsed, source = suite_file.read(suite)
-    out = out.expanduser() if out else folder.default(f"{parsed.name}-tuning")
+    out = Path(os.path.expanduser(out)) if out else folder.default(f"{parsed.name}-tuning")
     selection = Selection.from_flags(seeds, budget, planners, domains, [])
     display.say(f"Tuned suite: {tuning.tune(parsed, source, selection, trials, out, workers, raw)}")

@@ -21,7 +21,7 @@ from gss.cache import folder
 
 def keep_compilations() -> None:
     """Switch on JAX's persistent cache, apart for each processor and number of cores, as XLA compiles for both."""
-    path = folder() / "jax" / digest([machine.hardware(), len(machine.allowed_cores())])
+    path = folder() / "jax" / digest([machine.hardware(), len(machine.allowed_cores()), os.environ.get("NPROC")])
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     if os.access(path, os.W_OK):
@@ -32,10 +32,10 @@ def keep_compilations() -> None:
 class Calibrations:
     """`Setup.calibrate` for one job on this kind of machine."""
 
-    def __init__(self, job: Job, device: str) -> None:
-        hardware = [machine.hardware(), device, machine.versions(), sources.own_fingerprint()]
+    def __init__(self, job: Job, device: str, c_kernel: bool = False) -> None:
+        hardware = [machine.hardware(), device, c_kernel, machine.versions(), sources.own_fingerprint()]
         self._key = digest([hardware, job.domain_version, job.planner_version, job.budget])
-        self._on_cpu = device == "cpu"
+        self._on_cpu, self._run = device == "cpu", job.run
         self.records: list[dict[str, Any]] = []  # for the provenance
 
     def __call__(self, measure: Callable[[], Any]) -> Any:
@@ -44,7 +44,7 @@ class Calibrations:
             with suppress(OSError):  # without a cache that can be written, every worker measures for itself
                 path.parent.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
-            recalled = _recall(path)
+            recalled = _recall(path, self._run)
             record = recalled or self._measure(measure)
             if not recalled:
                 with suppress(OSError):
@@ -57,14 +57,14 @@ class Calibrations:
         result = json.loads(json.dumps(measure()))
         wall = time.perf_counter() - start
         disturbed = self._on_cpu and is_disturbed(sum(os.times()[:4]) - cpu_start, wall)
-        return {"result": result, "seconds": wall, "disturbed": disturbed, "driver": os.getppid()}
+        return {"result": result, "seconds": wall, "disturbed": disturbed, "run": self._run}
 
 
-def _recall(path: Path) -> dict[str, Any] | None:
+def _recall(path: Path, run: str) -> dict[str, Any] | None:
     try:
         record = json.loads(path.read_text())
         # A disturbed measurement serves the workers of its own run, which must agree, and no later one.
-        expired = record["disturbed"] and record["driver"] != os.getppid()
+        expired = record["disturbed"] and record["run"] != run
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return None if expired else record

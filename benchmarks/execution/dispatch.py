@@ -124,6 +124,9 @@ class Dispatcher:
             names = ("domain", "params", "planner", "backend", "budget", "domain_version", "planner_version")
             news.facts.append(("setup", {name: getattr(job, name) for name in names} | reply.setup))
             self._failed_setups[job.key] = 0
+            if (obstacle := reply.setup.get("c_kernel_obstacle")) and obstacle not in self._reported:
+                self._reported.add(obstacle)
+                news.notes.append(f"{job} runs without the C kernel, and so up to several times slower: {obstacle}.")
             self._schedule.done(job, setup_seconds=reply.setup["setup_time"])
         else:
             self._schedule.done(job, None if reply.in_setup else seconds)

@@ -35,6 +35,7 @@ class Job:
     episode_seconds: float  # a first estimate
     folder: Path  # where relative paths start
     files: tuple[Path, ...]  # the user's files that a cluster worker needs
+    run: str = field(compare=False)  # tells this command from any other
     keep_trajectory: bool = False
 
     @cached_property

@@ -32,11 +32,14 @@ class Backlog:
     superseded: int
 
 
-def backlog(workload: Workload, store: Store | None, retry_failed: bool = False) -> Backlog:
+def backlog(
+    workload: Workload, store: Store | None, retry_failed: bool = False, retry_disturbed: bool = False
+) -> Backlog:
     work: list[tuple[Job, Sequence[int]]] = []
     for job, seeds in workload.work:
         statuses = store.statuses(job) if store else {}
         kept = {seed for seed, status in statuses.items() if status == "ok" or not retry_failed}
+        kept -= store.disturbed(job) if store and retry_disturbed else set()
         work.append((job, [seed for seed in seeds if seed not in kept] if kept else seeds))
     schedule = Schedule(work)
     stored = sum(len(seeds) for _, seeds in workload.work) - schedule.total

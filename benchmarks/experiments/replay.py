@@ -23,6 +23,7 @@ from benchmarks.execution.workers.pool import Slot
 from benchmarks.suites import expansion, loaded_domains, suite_file
 from benchmarks.suites.schema import normal_name
 from benchmarks.suites.selection import Selection
+from gss import precision
 
 MOST_EPISODES = 12  # side by side
 _MOST_COORDINATES = 16
@@ -103,7 +104,7 @@ def draw(job: Job, seeds: Sequence[int], tracks: dict[str, np.ndarray], stem: Pa
 def draw_graph(job: Job, seed: int, coordinate: int | None, stem: Path) -> Iterator[Path]:
     """Algorithm 1's graph at the episode's start, by default along the coordinate in which its path moves most."""
     domain = domain_of(job)
-    with loaded_domains.precision(job.domain_reference):
+    with precision.switched(loaded_domains.load(job.domain_reference, job.params, job.folder).doubles):
         state = domain.initial(jax.random.fold_in(jax.random.key(np.uint32(seed)), 0))  # as the environment draws it
         key = jax.random.key(np.uint32(episodes.planner_seed(seed)))
         graph = gss.Planner(domain, width=128, n_actions=16, depth=12).graph(state, key)

@@ -136,7 +136,7 @@ class _Study:
 
         # The best of many noisy scores is partly luck, so the leaders and trial 0 meet again on fresh seeds.
         leaders = [*sorted(finished()[1:], key=lambda trial: -trial.values[0])[:_FINALISTS], finished()[0]]
-        scores = [self._mean_return(trial.user_attrs["options"], [*self.seeds, *self.fresh_seeds]) for trial in leaders]
+        scores = [self._mean_return(trial.user_attrs["options"], self.fresh_seeds) for trial in leaders]
         if max(scores) == -float("inf"):
             raise InputError(f"Every trial of '{job.planner}' on {job.domain} failed. Run the suite to see why.")
         display.say(

@@ -143,6 +143,7 @@ GSS = PlannerKind(
     summary="Graph Sparse Sampling with parts that learn, run until the deadline",
     options=AnytimeOptions,
     build=_build,
+    uses_c=True,
     takes_budget=lambda options: not (options.passes or (options.width and options.n_actions and options.depth)),
     check=_check,
     search_space=_search_space,

@@ -220,6 +220,7 @@ GSS_PAPER = PlannerKind(
     summary="Graph Sparse Sampling, Algorithm 1: one pass, with SNIS",
     options=PaperOptions,
     build=_build,
+    uses_c=True,
     takes_budget=lambda options: options.width is None,
     chosen_by_budget=("depth", "top_fraction"),
     check=_check,

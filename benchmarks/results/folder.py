@@ -66,6 +66,7 @@ def export(store: Store, folder: Path | None = None) -> pd.DataFrame:
         "restarts": store.facts("restart"),
         "unadjusted": store.facts("unadjusted"),
         "failed_rows_retried": store.retried(),
+        "disturbed_rows_retried": store.retried(failed=False),
     }
     write_json(folder / "provenance.json", provenance)
     write_csv(frame.reset_index(drop=True), folder / EPISODES)

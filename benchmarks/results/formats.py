@@ -4,7 +4,7 @@ import sqlite3
 
 _APPLICATION = int.from_bytes(b"GSSb")
 
-# The columns of an episode in format 1, and those that format 2 adds after them.
+# The columns of an episode in format 1, and those that formats 2 and 3 add after them.
 EPISODE = {
     "status": "TEXT NOT NULL",
     "undiscounted_return": "REAL",
@@ -23,6 +23,7 @@ EPISODE = {
     "setup_time": "REAL",
 }
 ADJUSTMENT = {"adjusted_return": "REAL", "adjusted_metric": "TEXT"}
+SOFTWARE = {"c_kernel": "INTEGER", "jax_version": "TEXT"}
 
 _EPISODE_COLUMNS = ", ".join(f"{name} {kind}" for name, kind in EPISODE.items())
 _TO_FORMAT_1 = [
@@ -37,15 +38,15 @@ _TO_FORMAT_1 = [
     "CREATE TABLE facts (topic TEXT, json TEXT)",
     f"PRAGMA application_id = {_APPLICATION}",
 ]
-_TO_FORMAT_2 = [
-    *(
-        f"ALTER TABLE {table} ADD COLUMN {name} {kind}"
-        for table in ("episodes", "retried")
-        for name, kind in ADJUSTMENT.items()
-    ),
-    "ALTER TABLE jobs ADD COLUMN best_known_kind TEXT",
-]
-_STEPS = [_TO_FORMAT_1, _TO_FORMAT_2]
+
+
+def _added(columns: dict[str, str]) -> list[str]:
+    tables = "episodes", "retried"
+    return [f"ALTER TABLE {table} ADD COLUMN {name} {kind}" for table in tables for name, kind in columns.items()]
+
+
+_TO_FORMAT_2 = [*_added(ADJUSTMENT), "ALTER TABLE jobs ADD COLUMN best_known_kind TEXT"]
+_STEPS = [_TO_FORMAT_1, _TO_FORMAT_2, _added(SOFTWARE)]
 FORMAT = len(_STEPS)
 
 

@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import importlib.util
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -16,13 +17,16 @@ from benchmarks.results.digests import digest
 _OWN_ROOT = Path(gss.__file__).resolve().parent.parent
 _OWN_PACKAGES = ("gss", "baselines", "benchmarks")
 # These say what a domain or an agent is, and decide nothing about how a planner plays.
-_INTERFACE = re.compile(r"gss(\.(domains?(\..*)?|errors|spaces|references|_validation))?|baselines\.agent")
+_INTERFACE = re.compile(
+    r"gss(\.(domains?(\..*)?|errors|spaces|references|neighbours|precision|_validation))?|baselines\.agent"
+)
+_C_FILE = re.compile(r"\w+\.[ch]")  # a module that names such a neighbour builds it
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def named_file(text: str) -> str | None:
     """The path in "file.py:function" or "file.jl"."""
-    match = re.fullmatch(r"(.+\.py):\w+|(.+\.jl)", text)
+    match = re.fullmatch(r"([^\0\n]+\.py):\w+|([^\0\n]+\.jl)", text)
     return match and (match[1] or match[2])
 
 
@@ -39,7 +43,7 @@ def user_files(value: Any, folder: Path) -> list[Path]:
     """The files that the strings in `value` name, and the neighbours that those import or include."""
     found: list[Path] = []
     for name in filter(None, map(named_file, strings(value))):
-        path = (folder / Path(name).expanduser()).resolve()
+        path = (folder / Path(os.path.expanduser(name))).resolve()
         found += _closure(path, path.parent, own=False) if path.is_file() else []
     return list(dict.fromkeys(found))
 
@@ -71,7 +75,8 @@ def _closure(start: Path, root: Path, own: bool) -> list[Path]:
     found = [start]
     for path in found:
         for name in _parsed(path.read_bytes(), path.suffix)[1]:
-            candidates = [path.parent / name] if path.suffix == ".jl" else _candidates(name, path, root, own)
+            is_file = path.suffix == ".jl" or name.startswith("./")
+            candidates = [path.parent / name] if is_file else _candidates(name, path, root, own)
             found += [file for file in map(Path.resolve, candidates) if file.is_file() and file not in found]
     return found
 
@@ -82,11 +87,12 @@ def _candidates(name: str, importer: Path, root: Path, own: bool) -> list[Path]:
         name = getattr(getattr(gss, name[4:], None), "__module__", name)
     parts = name.lstrip(".").split(".")
     is_other_library = root.name.endswith("-packages") and not own and not importer.is_relative_to(root / parts[0])
+    is_ours = parts[0] in _OWN_PACKAGES and (root == _OWN_ROOT or parts[0] == "gss")  # else a neighbour of that name
     if dots := len(name) - len(name.lstrip(".")):
         root = importer.joinpath(*[".."] * dots).resolve()
-    elif (parts[0] in _OWN_PACKAGES) != own or parts[0] in sys.stdlib_module_names or is_other_library:
+    elif is_ours != own or parts[0] in sys.stdlib_module_names or is_other_library:
         return []
-    modules = [parts[:n] for n in range(1, len(parts) + 1) if not _INTERFACE.fullmatch(".".join(parts[:n]))]
+    modules = [parts[:n] for n in range(1, len(parts) + 1) if not (own and _INTERFACE.fullmatch(".".join(parts[:n])))]
     stems = [root.joinpath(*module) for module in modules]
     return [file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py")]
 
@@ -112,6 +118,8 @@ def _parsed(content: bytes, suffix: str) -> tuple[str, list[str]]:
         elif isinstance(node, ast.ImportFrom):
             module = "." * node.level + (f"{node.module}." if node.module else "")
             names += [module + alias.name for alias in node.names]
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and _C_FILE.fullmatch(node.value):
+            names.append(f"./{node.value}")
         elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "gss":
             names.append(f"gss.{node.attr}")
     return digest(ast.unparse(tree)), list(dict.fromkeys(names))

@@ -17,9 +17,10 @@ FILE_NAME = "store.sqlite"
 _LOCK_SECONDS = 120  # how long to wait for another process to finish its transaction
 _JOB = ["domain", "params", "planner", "backend", "budget"]
 _JOB_DETAILS = ["kind", "options", "metric", "best_known", "cores", "domain_version", "planner_version"]
-_EPISODE = formats.EPISODE | formats.ADJUSTMENT
+_EPISODE = formats.EPISODE | formats.ADJUSTMENT | formats.SOFTWARE
 # New columns of episodes.csv come last, so that the others keep their places.
 _EXPORTED = [*_JOB, "seed", *formats.EPISODE, *_JOB_DETAILS, "current", "adjusted_return", "best_known_kind"]
+_EXPORTED += formats.SOFTWARE
 
 
 def _json(value: Any) -> str:
@@ -66,6 +67,11 @@ class Store:
         try:
             yield
         except sqlite3.OperationalError as error:
+            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                raise InputError(
+                    f"{self.path} is locked by another program, such as a database browser. The episodes stored so far "
+                    "are safe: close that program, and run the same command again."
+                ) from error
             raise InputError(
                 f"Cannot use {self.path} ({error}). The disk may be full or read-only. The episodes stored so far are "
                 "safe: make room, and run the same command again."
@@ -101,6 +107,13 @@ class Store:
         with self._explained():
             return dict(self._db.execute("SELECT seed, status FROM episodes WHERE job = ?", [job.key]))
 
+    def disturbed(self, job: Job) -> set[int]:
+        """The stored seeds that other load disturbed."""
+        with self._explained():
+            return {
+                seed for (seed,) in self._db.execute("SELECT seed FROM episodes WHERE job = ? AND disturbed", [job.key])
+            }
+
     def superseded_by(self, jobs: Sequence[Job]) -> int:
         """How many stored episodes are of other versions of these jobs' planners or domains."""
         query = (
@@ -112,12 +125,12 @@ class Store:
             return sum(self._db.execute(query, version).fetchone()[0] for version in versions)
 
     def add(self, episodes: Iterable[tuple[Job, int, dict[str, Any]]], facts: Iterable[tuple[str, Any]] = ()) -> None:
-        """Store (job, seed, row) triples and (topic, JSON) facts, all or none. A failed row moves to `retried`."""
+        """Store (job, seed, row) triples and (topic, JSON) facts, all or none. A replaced row moves to `retried`."""
         rows = [(job.key, seed, *map(row.get, _EPISODE)) for job, seed, row in episodes]
-        failed = "FROM episodes WHERE job = ? AND seed = ? AND status != 'ok'"
+        flawed = "FROM episodes WHERE job = ? AND seed = ? AND (status != 'ok' OR disturbed)"
         with self._explained(), self._db:
-            self._db.executemany(f"INSERT INTO retried SELECT * {failed}", (row[:2] for row in rows))
-            self._db.executemany(f"DELETE {failed}", (row[:2] for row in rows))
+            self._db.executemany(f"INSERT INTO retried SELECT * {flawed}", (row[:2] for row in rows))
+            self._db.executemany(f"DELETE {flawed}", (row[:2] for row in rows))
             self._db.executemany(f"INSERT INTO episodes VALUES (?, ?{', ?' * len(_EPISODE)})", rows)
             self._db.executemany("INSERT INTO facts VALUES (?, ?)", ((key, json.dumps(fact)) for key, fact in facts))
 
@@ -127,10 +140,10 @@ class Store:
             rows = self._db.execute("SELECT json FROM facts WHERE topic = ? ORDER BY rowid", [topic])
             return [json.loads(text) for (text,) in rows]
 
-    def retried(self) -> int:
-        """How many failed rows have been replaced by a later attempt."""
+    def retried(self, failed: bool = True) -> int:
+        """How many failed rows, or else how many that were only disturbed, have been replaced by a later attempt."""
         with self._explained():
-            return self._db.execute("SELECT count(*) FROM retried").fetchone()[0]
+            return self._db.execute("SELECT count(*) FROM retried WHERE (status != 'ok') = ?", [failed]).fetchone()[0]
 
     def frame(self) -> pd.DataFrame:
         """Every episode, with the columns of episodes.csv, indexed by its job's key."""
@@ -138,6 +151,7 @@ class Store:
             jobs = self._table("SELECT *, domain_current AND planner_current AS current FROM jobs", "key")
             episodes = self._table("SELECT episodes.* FROM jobs JOIN episodes ON key = job ORDER BY jobs.rowid, seed")
         numbers = {name: float for name, kind in _EPISODE.items() if kind == "REAL"} | {"steps": "Int64"}
+        numbers |= {"c_kernel": "boolean"}
         episodes = episodes.astype(numbers).assign(disturbed=episodes["disturbed"] == 1)
         jobs = jobs.astype({"budget": float, "best_known": float, "current": bool})
         frame = episodes.join(jobs, on="job").set_index("job")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from typing import Any
 import pydantic
 
 from baselines.agent import CannotRun, PlannerKind, Setup
+from baselines.trees import julia_setup
 from benchmarks.execution.messages import Job, titled
 from benchmarks.planners import registry
 from benchmarks.results import sources
@@ -27,6 +29,7 @@ from benchmarks.suites.schema import (
 )
 from benchmarks.suites.selection import Selection, includes, names_of
 from benchmarks.suites.suite_file import Place, Source, explain, refuse
+from gss import precision
 from gss.errors import InputError, suggest
 
 _UNTIMED_DECISION = 2e-4  # seconds, where a planner gives no estimate
@@ -88,6 +91,7 @@ class _Expansion:
     left_out: list[str] = field(default_factory=list)
     owners: dict[tuple[str, str], int] = field(default_factory=dict)  # the entry that has a label on a problem
     work: list[tuple[Job, Sequence[int]]] = field(default_factory=list)
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def finish(self) -> Workload:
         suite, folder = self.suite, self.source.folder
@@ -109,7 +113,7 @@ class _Expansion:
                     self._check_names(index, entry, points, kept)
                 for point in kept:
                     if point.is_covered_by(entry.domains) and (known_as := registry.spelling(entry.name, point.loaded)):
-                        with self._faults_at("planners", index), loaded_domains.precision(point.entry.name, known_as):
+                        with self._faults_at("planners", index), precision.confined(point.loaded.doubles):
                             self._add_jobs(index, entry, known_as, point)
         refuse(self.faults)
         if not self.work:
@@ -208,8 +212,8 @@ class _Expansion:
         if (owner := self.owners.setdefault((digest([point.name, point.params]), label), index)) != index:
             raise InputError(f"planners[{owner + 1}] is also called '{label}' on {point.name}. Give one a `label`.")
         if entry.backend == "auto" and len(planner.kind.backends) > 1:
-            why = "MCTS.jl" if planner.backend == "julia" else "embedded; `gss-bench setup-julia` installs MCTS.jl"
-            self.notes.append(f'{label}: backend "auto" chose {planner.backend} ({why}).')
+            why = " (MCTS.jl)." if planner.backend == "julia" else f" (embedded). {julia_setup.usable()}"
+            self.notes.append(f'{label}: backend "auto" chose {planner.backend}{why}')
         budgets: Sequence[float | None] = [None]
         if planner.kind.takes_budget(planner.options):
             budgets = self.selection.budgets_of(entry, suite)
@@ -249,5 +253,6 @@ class _Expansion:
                 episode_seconds=decision * loaded.domain.horizon,
                 folder=Path(folder).absolute(),
                 files=(*loaded.files, *planner.files, *data_files),
+                run=self.run,
             )
             self.work.append((job, self.selection.seeds_of(entry, suite)))

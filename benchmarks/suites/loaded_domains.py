@@ -3,36 +3,14 @@
 import copy
 import functools
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jax
-
 import gss
 from benchmarks.results import fingerprints, sources
-
-_WANT_DOUBLES: set[str] = set()
-
-
-@contextmanager
-def precision(*references: str) -> Iterator[None]:
-    """JAX's default precision, or doubles if the file of a reference switched them on when it was loaded.
-
-    The switch is global. Confining it keeps a domain's results independent of what else its worker has run.
-    """
-    files = [reference.rpartition(":")[0] or reference for reference in references]
-    before = jax.config.read("jax_enable_x64")
-    inside = before or not _WANT_DOUBLES.isdisjoint(files)
-    jax.config.update("jax_enable_x64", inside)
-    try:
-        yield
-    finally:
-        if jax.config.read("jax_enable_x64") and not inside:
-            _WANT_DOUBLES.add(files[-1])
-        jax.config.update("jax_enable_x64", before)
+from gss import precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +18,7 @@ class LoadedDomain:
     reference: str
     domain: gss.Domain
     files: list[Path]  # the user's own
+    doubles: bool  # whether loading it switched float64 on
 
     def source_fingerprint(self) -> str:
         module = self.reference.rpartition(":")[0]
@@ -47,7 +26,7 @@ class LoadedDomain:
 
     @functools.cached_property
     def version(self) -> str:
-        with precision(self.reference):
+        with precision.switched(self.doubles):
             return fingerprints.of_domain(self.domain, self.source_fingerprint)
 
     @functools.cached_property
@@ -73,7 +52,7 @@ def load(reference: str, params: dict[str, Any], folder: Path) -> LoadedDomain:
     files = sources.user_files([reference, params], folder)
     if sources.named_file(reference) and ":" in reference:
         path, _, function = reference.rpartition(":")
-        located = f"{folder / Path(path).expanduser()}:{function}"
+        located = f"{folder / Path(os.path.expanduser(path))}:{function}"
     else:
         located = reference
     return _load(reference, located, json.dumps(params), tuple(files), sources.fingerprint(files))
@@ -81,5 +60,6 @@ def load(reference: str, params: dict[str, Any], folder: Path) -> LoadedDomain:
 
 @functools.lru_cache(maxsize=64)
 def _load(reference: str, located: str, params: str, files: tuple[Path, ...], _content: str) -> LoadedDomain:
-    with precision(reference):
-        return LoadedDomain(reference, gss.domains.load(located, **json.loads(params)), list(files))
+    with precision.confined():
+        domain = gss.domains.load(located, **json.loads(params))
+        return LoadedDomain(reference, domain, list(files), precision.is_double())

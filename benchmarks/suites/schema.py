@@ -65,14 +65,15 @@ def _listed(value: Any) -> Any:
 def _swept(value: Any) -> Any:
     """Whole numbers among floats are floats: [0, 1.5] sweeps 0.0 and 1.5."""
     values = _listed(value)
-    return [float(item) for item in values] if {type(item) for item in values} == {int, float} else values
+    mixed = {type(item) for item in values} == {int, float}
+    return [float(str(item)) for item in values] if mixed else values  # as text, a huge one is inf and no error
 
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 Seconds = Annotated[float, BeforeValidator(seconds)]
 Budgets = Annotated[list[Seconds], BeforeValidator(_listed)]
 Seeds = Annotated[Any, BeforeValidator(seed_list)]  # a Sequence[int]; a count stays a range

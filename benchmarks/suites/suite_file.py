@@ -1,6 +1,7 @@
 """Finding, decoding and checking a suite file, and naming the place of a fault in it."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -121,7 +122,7 @@ def _toml(text: str) -> dict[str, Any]:
 
 
 def _find(name: str) -> Path:
-    path = Path(name).expanduser()
+    path = Path(os.path.expanduser(name))
     if path.exists() and not path.is_dir():
         return path
     for candidate in (built_in().get(normal_name(name)), Path(f"{path}.toml")):

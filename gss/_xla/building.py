@@ -20,12 +20,25 @@ _HEADER = Path(__file__).with_name("vectors.h")
 # None of these changes a result by more than a rounding, or loses a NaN.
 _FLAGS = ("-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd")
 _SWITCHES = ("GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE")  # the second is an older name, which keeps working
+_failures: list[str] = []  # why a build has failed in this process
 
 
 def is_possible() -> bool:
     """Whether JAX runs on a CPU, there is a compiler, and `GSS_BENCH_KERNEL=0` has not turned C code off."""
-    switched_off = any(os.environ.get(switch) == "0" for switch in _SWITCHES)
-    return not switched_off and jax.default_backend() == "cpu" and bool(shutil.which(_compiler()[0]))
+    return not _lack()
+
+
+def obstacle() -> str | None:
+    """Why C code cannot be built, or why some could not."""
+    return _lack() or next(iter(_failures), None)
+
+
+def _lack() -> str | None:
+    if switch := next((switch for switch in _SWITCHES if os.environ.get(switch) == "0"), None):
+        return f"{switch}=0 turns it off"
+    if jax.default_backend() != "cpu":
+        return "JAX does not run on a CPU"
+    return None if shutil.which(_compiler()[0]) else f"there is no compiler `{_compiler()[0]}`; install one, or set CC"
 
 
 def register(name: str, source: str, flags: Sequence[str] = ()) -> None:
@@ -56,7 +69,8 @@ def _run(command: list[str], source: str) -> str:
     done = subprocess.run(command, input=source, capture_output=True, text=True, errors="replace")
     if done.returncode:
         errors = [line for line in done.stderr.splitlines() if "error" in line]
-        raise RuntimeError(f"{command[0]} failed: {errors[0] if errors else f'exit status {done.returncode}'}")
+        _failures.append(f"{command[0]} failed: {errors[0] if errors else f'exit status {done.returncode}'}")
+        raise RuntimeError(_failures[-1])
     return done.stdout
 
 

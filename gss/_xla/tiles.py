@@ -16,8 +16,10 @@ _FEWEST_ROWS = 16  # one vector of float32 on the widest CPUs
 
 
 def cores() -> int:
-    """How many cores this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may keep busy. NPROC limits them as it does XLA's threads, also without pinning."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("NPROC", "")
+    return max(1, min(allowed, int(limit))) if limit.isdecimal() else allowed
 
 
 def rows_per_tile(columns: int) -> int:

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from gss import precision
 from gss.adapters.extras import library
 from gss.domain import Domain
 from gss.errors import InputError, whole_number
@@ -86,7 +87,7 @@ def _transition(model: Any, frame_skip: int) -> Callable[[Array, Array], Array]:
         return jax.jit(lambda state, control: jax.lax.fori_loop(0, frame_skip, lambda _, s: substep(s, control), state))
 
     def one(state: Array, control: Array) -> Array:
-        return traced(jax.config.read("jax_enable_x64"))(state, control.astype(state.dtype))
+        return traced(precision.is_double())(state, control.astype(state.dtype))
 
     batched: Any = one
     if jax.default_backend() == "cpu":

@@ -2,16 +2,17 @@
 
 import itertools
 import math
+import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from gss import precision
 from gss.adapters.extras import library
 from gss.domain import Domain
 from gss.errors import InputError, suggest
@@ -35,7 +36,7 @@ def load(
     model = read(name)
     if model.observ_fluents:
         raise InputError(f"'rddl/{name}' is partially observed, and planners see the state. Choose an MDP.")
-    doubles = jax.config.read("jax_enable_x64")  # the compiler sets this
+    doubles = precision.is_double()  # the compiler sets this
     with warnings.catch_warnings(action="ignore"):  # of constraints that are not bounds, which are dealt with here
         compiler = library("pyRDDLGym_jax.core.compiler", "rddl").JaxRDDLCompiler(model, use64bit=doubles)
     compiler.compile()
@@ -76,7 +77,7 @@ def _files(name: str) -> tuple[str, str]:
     problem, _, instance = name.rpartition("/")
     if not problem:
         raise InputError(f"'rddl/{name}' names no instance. Write it like rddl/Reservoir_ippc2023/1.")
-    folder = Path(problem).expanduser()
+    folder = Path(os.path.expanduser(problem))
     if not (folder / "domain.rddl").is_file():
         repository = library("rddlrepository.core.manager", "rddl").RDDLRepoManager()
         known = {listed.lower(): listed for listed in repository.list_problems()}

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend import core
 
-from gss import jaxprs
+from gss import jaxprs, precision
 from gss.adapters import draws
 from gss.adapters.layout import Layout
 from gss.domain import Domain
@@ -134,7 +134,7 @@ def _parts(reset: Callable[[Array], Any], step: Step, actions: Box | Finite, fie
     traced = functools.cache(lambda field, doubles: _Transition(field, steps[field], reset, actions.dim))
 
     def transition(field: str = "step") -> _Transition:
-        return traced(field, jax.config.read("jax_enable_x64"))
+        return traced(field, precision.is_double())
 
     def start(key: Array) -> Array:
         return transition().layout.pack(jax.tree.leaves(reset(key)))

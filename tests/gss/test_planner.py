@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import gss
+from gss._xla import tiles
 
 from .lq import LQ
 
@@ -154,3 +155,20 @@ def test_bad_calls_are_named():
         gss.Planner(LQ).plan([1.0], 0)
     with pytest.raises(gss.InputError, match="tail function's value has shape"):
         gss.Planner(LQ, 4, 2, 1, tail=lambda s, steps_left: s).plan([1.0], KEY)
+
+
+def test_a_key_gives_the_same_plan_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr(tiles, "_CPU_TILE", 32 * 16)  # 11 tiles of rollouts, which 3 cores cannot share evenly
+    plans = []
+    for cores in (1, 3):
+        monkeypatch.setattr(tiles, "cores", lambda cores=cores: cores)
+        planner = gss.Planner(gss.domains.load("windy-cliff"), 170, 4, 1)
+        plans.append(planner.plan(planner.domain.initial(jax.random.key(0)), jax.random.key(1)))
+    np.testing.assert_array_equal(plans[0].q_values, plans[1].q_values)
+
+
+def test_a_worker_that_cannot_be_pinned_keeps_to_its_number_of_cores(monkeypatch):
+    monkeypatch.delattr("os.sched_getaffinity", raising=False)
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    monkeypatch.setenv("NPROC", "2")
+    assert tiles.cores() == 2

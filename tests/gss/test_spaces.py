@@ -58,3 +58,10 @@ def test_samples_are_uniform():
 @pytest.mark.parametrize("action", [[np.nan], [1.01], [1.0, 1.0]])
 def test_no_space_contains_a_bad_action(space, action):
     assert not space.contains(np.array(action))
+
+
+def test_bounds_whose_range_overflows_are_refused():
+    limit = float(np.finfo(np.float32).max)
+    with pytest.raises(gss.InputError, match="overflow float32"):
+        gss.Box([-limit], [limit])
+    assert np.isfinite(gss.Box([-limit / 2], [limit / 2]).sample(jax.random.key(0), (8,))).all()

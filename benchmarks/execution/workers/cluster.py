@@ -75,7 +75,7 @@ def _relocatable(job: Job) -> Job:
         path = sources.named_file(reference)
         if path is None:
             return reference
-        return os.path.relpath((folder / Path(path).expanduser()).resolve(), folder) + reference[len(path) :]
+        return os.path.relpath((folder / Path(os.path.expanduser(path))).resolve(), folder) + reference[len(path) :]
 
     return dataclasses.replace(
         job, folder=folder, domain_reference=relative(job.domain_reference), kind=relative(job.kind)
@@ -114,18 +114,22 @@ class ClusterPool:
             self._remotes = [remote for remote in self._remotes if not remote.gone]
             offers = {address: offer for address, offer in self._offers.items() if offer}
             # Workers with the fewest cores choose first, so that a freer one does not take what they need.
-            for address, offer in sorted(offers.items(), key=lambda item: len(item[1].cores)):
-                while len(self._remotes) != self._most and (remote := self._allot(address, offer)):
+            ordered = sorted(offers.items(), key=lambda item: len(item[1].cores))
+            for address, offer in ordered:
+                while len(self._remotes) != self._most and (remote := self._allot(address, offer, offer.held)):
+                    self._remotes.append(remote)
+            for address, offer in ordered:  # as locally, cores are shared with another run only for want of others
+                if not self._remotes and (remote := self._allot(address, offer, [])):
                     self._remotes.append(remote)
             if offers and not self._remotes and len(offers) == len(self._keepers):
                 needs = f"{self._cores} core(s)" + (" and a GPU" if self._device == "gpu" else "")
                 raise InputError(f"No Dask worker has {needs} to give. Start them with --nthreads {self._cores}.")
             return list(self._remotes)
 
-    def _allot(self, address: str, offer: host.Offer) -> _Remote | None:
+    def _allot(self, address: str, offer: host.Offer, held: list[int]) -> _Remote | None:
         neighbours = [remote for remote in self._remotes if remote.machine == offer.machine]
         busy = {core for remote in neighbours for core in remote.cores}
-        free = [core for core in offer.cores if core not in busy]
+        free = [core for core in offer.cores if core not in busy and core not in held]
         own = [remote for remote in neighbours if remote.address == address]
         gpus: list[str | None] = [None]
         if self._device == "gpu":  # a queueing system numbers each job's GPUs from 0, so only a worker's own compare
@@ -162,11 +166,15 @@ class ClusterPool:
             remote.gone |= remote.address == address
 
     def _keep(self, address: str) -> None:
-        """Renew a worker's lease until the pool is closed, and then release it."""
+        """Renew a worker's lease while the pool has or wants a slot there, and otherwise leave it to other runs."""
         while self._keepers.get(address) is threading.current_thread():
-            closing = self._closed.is_set()
+            with self._lock:
+                closing, live = self._closed.is_set(), [remote.address for remote in self._remotes if not remote.gone]
+                wanted = not closing and (address in live or len(live) != self._most)
+                if not wanted:
+                    self._offers[address] = None
             try:
-                offer = self._client.run(host.release if closing else host.offer, self._run, workers=[address])[address]
+                offer = self._client.run(host.offer if wanted else host.release, self._run, workers=[address])[address]
             except (ImportError, AttributeError) as error:
                 self._fault = f"The Dask worker {address} cannot run gss-bench ({error}). Install this version there."
                 return

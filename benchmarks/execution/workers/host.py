@@ -8,12 +8,13 @@ import dataclasses
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import distributed
 
-from benchmarks.execution import machine
+from benchmarks.execution import core_locks, machine
 from benchmarks.execution.messages import Job, Reply
 from benchmarks.execution.workers.process import Gone, Worker
 
@@ -27,6 +28,7 @@ class Offer(NamedTuple):
     cores: list[int]  # its affinity
     limit: int  # how many of them it may keep busy
     gpus: list[str]
+    held: list[int]  # those of its cores that another run holds
 
 
 class _Lease:
@@ -35,6 +37,7 @@ class _Lease:
         self.renewed = time.monotonic()
         self.workers: dict[tuple[int, ...], Worker] = {}
         self.folders: dict[tuple[Path, ...], Path] = {}  # where the suite's folder is here, for each set of files
+        self.claims = ExitStack()  # on the cores of those workers
         self.scratch = tempfile.TemporaryDirectory(prefix="gss-bench-")
 
 
@@ -66,15 +69,19 @@ def _end(run: str, address: str) -> None:
             lease = _leases.pop(address)
             for worker in lease.workers.values():
                 worker.close()
+            lease.claims.close()
             lease.scratch.cleanup()
 
 
 def offer(run: str, dask_worker: Any) -> Offer | None:
     """Take or renew the lease. None while another run holds it."""
-    if not _hold(run, dask_worker.address):
-        return None
+    with _lock:
+        if not (lease := _hold(run, dask_worker.address)):
+            return None
+        cores, own = machine.allowed_cores(), {core for cores in lease.workers for core in cores}
+        held = [core for core in cores if core not in own and core_locks.is_held(core)]
     limit = min(machine.core_limit(), dask_worker.state.nthreads)
-    return Offer(machine.identity(), machine.allowed_cores(), limit, machine.gpus())
+    return Offer(machine.identity(), cores, limit, machine.gpus(), held)
 
 
 def release(run: str, dask_worker: Any) -> None:
@@ -93,7 +100,11 @@ def play(
             if files is None and job.files:
                 return "send files"
             lease.folders[job.files] = _unpack(job.folder, files or {}, Path(lease.scratch.name))
-        worker = lease.workers.setdefault(tuple(cores), Worker(cores, gpu))
+        if tuple(cores) not in lease.workers:
+            lease.workers[tuple(cores)] = Worker(cores, gpu)
+            for core in cores:
+                core_locks.claim(core, lease.claims)
+        worker = lease.workers[tuple(cores)]
     try:
         return worker.play(dataclasses.replace(job, folder=lease.folders[job.files]), seed)
     except Gone:

@@ -12,6 +12,7 @@ import threading
 import time
 from typing import Any
 
+from baselines.trees import julia_libraries
 from benchmarks.execution import machine
 
 _PR_SET_PDEATHSIG = 1
@@ -48,6 +49,7 @@ def main() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    julia_libraries.preload()
     from benchmarks.execution.workers.player import Player
 
     player = Player(send)

@@ -20,6 +20,7 @@ from benchmarks.execution.workers.process import BEAT_SECONDS, Beat
 from benchmarks.planners import registry
 from benchmarks.planners.user import UserAgent
 from benchmarks.suites import loaded_domains
+from gss import compiling, precision
 from gss.errors import InputError
 
 
@@ -30,8 +31,10 @@ class _Changed(Exception):
 @dataclasses.dataclass(frozen=True)
 class _Built:
     job: Job
+    domain: loaded_domains.LoadedDomain
     environment: episodes.Environment
     agent: Agent
+    doubles: bool  # whether the planner runs in float64, as its own file or the domain's may ask
     luck: Luck | str | None  # text says why the domain's `value` cannot be used; None if it has none
     columns: dict[str, Any]  # the same in each of its rows
 
@@ -62,7 +65,7 @@ class Player:
         built = self._built
         trajectory: list[Transition] = []
         beat = self._beats(Beat(job.timeout, "a decision"))
-        with loaded_domains.precision(job.domain_reference, job.kind):
+        with precision.switched(built.doubles):
             row = episodes.play(built.environment, built.agent, seed, job.budget, beat, trajectory=trajectory)
         if built.columns["device"] != "cpu":
             row["disturbed"] = False  # the host rests while the device works
@@ -70,7 +73,7 @@ class Player:
         if built.luck is None or row["status"] != "ok":
             return reply
         self._send(Beat(job.setup_timeout, "the adjustment", finished=reply))
-        with loaded_domains.precision(job.domain_reference):
+        with precision.switched(built.domain.doubles):
             return _adjusted(reply, built, seed, trajectory)
 
     def _beats(self, sign: Beat) -> Callable[[], None]:
@@ -99,22 +102,28 @@ class Player:
         before_value = time.perf_counter()
         luck = _luck(loaded)
         start += time.perf_counter() - before_value  # solving for the value is no part of this planner's set-up time
-        with loaded_domains.precision(job.domain_reference, job.kind):
+        with precision.confined(loaded.doubles):
             planner = registry.settle(job.kind, job.given_options, job.backend, loaded, job.folder)
             if planner.version(job.cores, job.device) != job.planner_version:
                 raise _Changed(f"the planner '{job.planner}'")
             device = "cpu" if job.backend in ("native", "julia") else jax.devices()[0].device_kind
-            calibrations = cache.Calibrations(job, device)
+            calibrations = cache.Calibrations(job, device, planner.kind.uses_c and not compiling.c_kernel_obstacle())
             setup = dataclasses.replace(planner.setup(loaded, job.budget, job.folder), calibrate=calibrations)
             agent = planner.kind.build(setup)
             warm_up_error = None
             if isinstance(agent, UserAgent):
                 beat = self._beats(Beat(job.warm_up_timeout, "the warm-up"))
                 warm_up_error = episodes.warm_up(environment, agent, beat)
+            doubles, obstacle = precision.is_double(), compiling.c_kernel_obstacle() if planner.kind.uses_c else None
         # A full collection over the libraries' objects takes many small budgets. A planner's garbage still counts.
         gc.collect()
         gc.freeze()
-        columns = {"hardware": machine.hardware(), "device": device, "setup_time": time.perf_counter() - start}
+        columns: dict[str, Any] = {
+            "hardware": machine.hardware(),
+            "device": device,
+            "setup_time": time.perf_counter() - start,
+        }
+        columns |= {"jax_version": jax.__version__, "c_kernel": not obstacle if planner.kind.uses_c else None}
         if any(record["disturbed"] for record in calibrations.records):
             columns["disturbed"] = True  # the planner was sized for a slower machine than it has
         facts: dict[str, Any] = {
@@ -124,9 +133,11 @@ class Player:
             "calibration": calibrations.records,
             "info": json.loads(json.dumps(dict(agent.info), default=str, skipkeys=True)),
         }
+        if obstacle:
+            facts["c_kernel_obstacle"] = obstacle
         if warm_up_error:
             facts["warm_up_error"] = warm_up_error
-        return _Built(job, environment, agent, luck, columns), columns | facts
+        return _Built(job, loaded, environment, agent, doubles, luck, columns), columns | facts
 
 
 def _adjusted(reply: Reply, built: _Built, seed: int, trajectory: list[Transition]) -> Reply:
@@ -149,7 +160,7 @@ def _luck(loaded: loaded_domains.LoadedDomain) -> Luck | str | None:
     if loaded.domain.value is None:
         return None
     try:
-        with loaded_domains.precision(loaded.reference):
+        with precision.switched(loaded.doubles):
             return Luck(loaded.domain)
     except (Exception, SystemExit) as error:
         return episodes.describe(error)
@@ -157,5 +168,5 @@ def _luck(loaded: loaded_domains.LoadedDomain) -> Luck | str | None:
 
 @functools.lru_cache(maxsize=64)
 def _environment(loaded: loaded_domains.LoadedDomain) -> episodes.Environment:
-    with loaded_domains.precision(loaded.reference):
+    with precision.switched(loaded.doubles):
         return episodes.Environment(loaded.domain)

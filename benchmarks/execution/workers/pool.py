@@ -1,16 +1,11 @@
 """A run's workers: what the driver needs of them, and how this machine's cores are shared out."""
 
-import getpass
 import importlib.util
-import tempfile
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Protocol, Self
 
-import filelock
-
-from benchmarks.execution import machine
+from benchmarks.execution import core_locks, machine
 from benchmarks.execution.messages import Job, Reply
 from benchmarks.execution.workers.process import Worker
 from gss.errors import InputError, whole_number
@@ -68,11 +63,8 @@ class LocalPool:
         allowed = machine.allowed_cores()
         claimed: list[int] = []
         for core in allowed:
-            if len(claimed) < count:
-                with suppress(OSError, KeyError):  # held by another run, or nowhere to keep the claim
-                    path = Path(tempfile.gettempdir(), f"gss-bench-{getpass.getuser()}-core-{core}.lock")
-                    self._claims.enter_context(filelock.FileLock(path, timeout=0, thread_local=False))
-                    claimed.append(core)
+            if len(claimed) < count and core_locks.claim(core, self._claims):
+                claimed.append(core)
         return claimed + [core for core in allowed if core not in claimed]
 
     def slots(self) -> Sequence[Slot]:

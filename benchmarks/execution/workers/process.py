@@ -20,6 +20,8 @@ from benchmarks.execution.messages import Job, Reply, failure
 BEAT_SECONDS = 0.5  # a worker that is making decisions says so this often, or after each longer decision
 _RECYCLE_BYTES = 2 << 30  # compiled code is never quite freed, so a worker this large is replaced between jobs
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "JULIA")
+# Dask's nanny sets this for its workers. It makes each large allocation fault its pages in anew.
+_SLOWING = "MALLOC_TRIM_THRESHOLD_"
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")
 # Linux ends a worker when the thread that started it ends, so all are started by one that lasts.
 _STARTER = ThreadPoolExecutor(1, "gss-bench-starter")
@@ -121,7 +123,7 @@ class Worker:
                 self._process = _STARTER.submit(self._start).result()
                 self._replies = queue.SimpleQueue()
                 threading.Thread(target=_forward, args=(self._process.stdout, self._replies), daemon=True).start()
-                _send(self._process, [entry for entry in sys.path if entry])
+                _send(self._process, [entry for entry in sys.path if entry and type(entry) is str])  # no UserEntry
             return self._process
 
     def _start(self) -> "subprocess.Popen[bytes]":
@@ -141,7 +143,8 @@ class Worker:
         ]
         pipe = subprocess.PIPE
         group = 0 if os.name == "posix" else None
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | settings, process_group=group)
+        inherited = {name: value for name, value in os.environ.items() if name != _SLOWING}
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=inherited | settings, process_group=group)
 
     def _stop(self) -> None:
         with self._lock:

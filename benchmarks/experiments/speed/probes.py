@@ -12,7 +12,6 @@ if __name__ == "__main__" and hasattr(os, "sched_setaffinity"):  # before JAX co
 
 import dataclasses
 import functools
-import resource
 import time
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +19,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import psutil
 
 import gss
 from baselines.agent import Setup
@@ -99,8 +99,15 @@ def plan(width: int, n_actions: int, depth: int, scored: bool, repeats: int) -> 
     jax.block_until_ready(planner.plan(state, key, 1))
     compilation = time.perf_counter() - start
     seconds = _seconds(lambda: planner.plan(state, key), repeats)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"compilation": compilation, "seconds": seconds, "bytes": peak}
+    return {"compilation": compilation, "seconds": seconds, "bytes": _peak_bytes()}
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def anytime(name: str) -> dict[str, float]:

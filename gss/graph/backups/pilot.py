@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import jaxprs, random
+from gss import jaxprs, precision, random
 from gss._xla import structure
 from gss.domain import Domain
 from gss.graph.backups import discrete
@@ -128,7 +128,7 @@ def _agreeing(domain: Domain, states: np.ndarray, actions: np.ndarray, draws: np
 
 def outside_trace(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
     """The concrete result of a JAX function, even while the caller is being traced: tracing is local to a thread."""
-    x64 = jax.config.read("jax_enable_x64")
+    x64 = precision.is_double()
 
     def compute() -> Any:
         with jax.enable_x64(x64):

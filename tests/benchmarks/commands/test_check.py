@@ -7,7 +7,7 @@ import pytest
 import gss
 from baselines.lowering.operations import OPERATIONS
 from baselines.trees import julia_setup
-from benchmarks.checks import advice, behaviour, forms, value
+from benchmarks.checks import advice, behaviour, forms, precision, value
 from benchmarks.checks.sample import simulate
 
 
@@ -51,6 +51,9 @@ starts, finiteness, model = map(without_domain, (behaviour.starts, behaviour.fin
         (behaviour.guide, {"guide": lambda s: -1e4 * s}, "advice", "out of bounds"),
         (behaviour.noise, {"step": lambda s, a, xi: s + a}, "advice", "never depended"),
         (model, {"model": lambda s, a, xi: s - 0.2 * a}, "advice", "misses `step`"),
+        (precision.rounding, {"initial": lambda key: jnp.array([5.4e6])}, "FAIL", "jax_enable_x64"),
+        (precision.rounding, {"initial": lambda key: jnp.array([2e5])}, "advice", "of a step in s[0]"),
+        (precision.rounding, {"step": lambda s, a, xi: jnp.round(s) + 1e6}, "ok", "float32 rounds"),
         (advice.exploration, {"reward": lambda s, a, sp: 1e-3 * sp[0]}, "advice", "hardly prefers"),
         (advice.exploration, {"reward": lambda s, a, sp: 1e4 * sp[0]}, "advice", "keeps to its first"),
         (advice.exploration, {"reward": lambda s, a, sp: 0.0}, "advice", "cannot tell actions apart"),

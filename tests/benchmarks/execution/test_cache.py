@@ -1,6 +1,5 @@
 import dataclasses
 import itertools
-import os
 
 import pytest
 
@@ -25,15 +24,18 @@ def test_a_calibration_is_recalled_until_anything_it_depends_on_changes(job, mon
     assert cache.Calibrations(job, "cpu")(measure) == 5
     monkeypatch.setattr(machine, "versions", lambda: {"jax": "99"})
     assert cache.Calibrations(job, "cpu")(measure) == 6
+    assert cache.Calibrations(job, "cpu", c_kernel=True)(measure) == 7
 
 
 @pytest.mark.parametrize(("disturbed", "later"), [(False, "first"), (True, "second")])
-def test_a_disturbed_calibration_does_not_outlast_its_run(job, monkeypatch, disturbed, later):
+def test_a_disturbed_calibration_does_not_outlast_its_run(job, plan_of, monkeypatch, disturbed, later):
     monkeypatch.setattr(cache, "is_disturbed", lambda cpu, wall: disturbed)
     cache.Calibrations(job, "cpu")(lambda: "first")
     assert cache.Calibrations(job, "cpu")(lambda: "another worker's") == "first"
-    monkeypatch.setattr(os, "getppid", lambda: -1)
-    assert cache.Calibrations(job, "cpu")(lambda: "second") == later
+    assert (
+        cache.Calibrations(plan_of(planners=["players.py:timed"], budgets=0.1).jobs[0], "cpu")(lambda: "second")
+        == later
+    )
 
 
 def test_a_damaged_or_unwritable_cache_only_costs_time(job, monkeypatch):

@@ -1,9 +1,11 @@
 """A real Dask scheduler and worker processes, on loopback only."""
 
+import dataclasses
 import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -13,7 +15,7 @@ import pandas as pd
 import pytest
 
 import gss
-from benchmarks.execution import machine, runs
+from benchmarks.execution import core_locks, machine, runs
 from benchmarks.execution.workers.pool import LocalPool
 
 distributed = pytest.importorskip("distributed", reason="needs the `cluster` extra")
@@ -21,6 +23,12 @@ from benchmarks.execution.workers import cluster, host  # noqa: E402
 
 pytestmark = pytest.mark.skipif(not machine.CAN_PIN or machine.core_limit() < 2, reason="needs two cores to pin to")
 
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 # A host that does not share the driver's files: whatever is sent to it is not already there.
 WORKER = """
 import asyncio, sys, distributed
@@ -36,20 +44,35 @@ asyncio.run(serve())
 
 @pytest.fixture(scope="module")
 def scheduler():
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with distributed.LocalCluster(n_workers=0, protocol="tcp", **local) as started:
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as started:
         yield started.scheduler_address
 
 
 @pytest.fixture(scope="module")
-def dask_workers(scheduler, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("host")
-    command, settings = [sys.executable, "-c", WORKER, scheduler], os.environ | {"TMPDIR": str(folder)}
-    processes = [subprocess.Popen(command, cwd=folder, env=settings) for _ in range(2)]
+def host_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("host")
+
+
+@pytest.fixture(scope="module")
+def dask_workers(scheduler, host_folder):
+    command, settings = [sys.executable, "-c", WORKER, scheduler], os.environ | {"TMPDIR": str(host_folder)}
+    processes = [subprocess.Popen(command, cwd=host_folder, env=settings) for _ in range(2)]
     yield processes
     for process in processes:
         process.kill()
         process.wait()
+
+
+def test_a_run_leaves_the_workers_and_cores_that_are_not_its_own(
+    scheduler, dask_workers, host_folder, wait_until, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(host_folder))
+    with LocalPool(workers=1) as local, closing(cluster.ClusterPool(scheduler, 1, 1, "cpu")) as first:
+        wait_until(first.slots)
+        assert first.slots()[0].cores != local.slots()[0].cores
+        with closing(cluster.ClusterPool(scheduler, 1, 1, "cpu")) as second:
+            wait_until(second.slots)
+            assert second.slots()[0].address != first.slots()[0].address
 
 
 def test_a_run_survives_a_killed_worker_and_equals_a_local_one(
@@ -82,6 +105,26 @@ def test_a_run_survives_a_killed_worker_and_equals_a_local_one(
         near = runs.run_quietly(suite(0), user_folder / "near", pool, user_folder)
     columns = ["seed", "status", "undiscounted_return", "discounted_return", "domain_version", "hardware", "device"]
     pd.testing.assert_frame_equal(far[columns], near[columns], check_exact=True)
+
+
+def test_under_a_nanny_an_episode_has_its_own_neighbours_core_and_allocator(
+    user_folder, plan_of, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    (user_folder / "baselines.py").write_text(
+        "import os\nPUSH = 0.0 if 'MALLOC_TRIM_THRESHOLD_' in os.environ else 1.0"
+    )
+    (user_folder / "mine.py").write_text("import baselines\ndef mine(domain): return lambda *_: [baselines.PUSH]")
+    job = dataclasses.replace(plan_of(planners="mine.py:mine").jobs[0], keep_trajectory=True)
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **LOOPBACK) as nannied,
+        closing(cluster.ClusterPool(nannied.scheduler_address, None, 1, "cpu")) as pool,
+    ):
+        assert all(pool._client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values())
+        (slot,) = pool.slots()
+        assert [action.item() for _, action, _, _ in slot.play(job, 0).trajectory] == [1.0] * 4
+        assert core_locks.is_held(slot.cores[0])
 
 
 def test_a_lease_that_is_not_renewed_ends_its_workers(monkeypatch, wait_until):

@@ -32,7 +32,7 @@ def test_tuning_resumes_keeps_given_options_and_writes_a_suite_that_runs(user_fo
     assert entry["options"]["k_state"] == 2.0 and entry["options"]["iterations"] == 30
     (job,) = expansion.make(*suite_file.read(out / "tuned.toml")).jobs
     assert job.planner == "dpw-tuned"
-    scores = second.groupby("planner")["undiscounted_return"].mean()
+    scores = second[second["seed"] > 51].groupby("planner")["undiscounted_return"].mean()
     assert second.set_index("planner").loc[scores.idxmax(), "planner_version"].iloc[0] == job.planner_version
 
 
@@ -58,7 +58,7 @@ def test_trials_are_scored_by_adjusted_returns_unless_raw_ones_are_asked_for_or_
         (["nan"], "discounted_return", "raw"),
     ]:
         output, rows = score(*arguments)
-        assert f"{rows[column].mean():.2f} tuned ({kind} return)" in output
+        assert f"{rows.loc[rows['seed'] > 51, column].mean():.2f} tuned ({kind} return)" in output
 
 
 def test_tuning_on_reported_seeds_is_refused(user_folder, command_line):

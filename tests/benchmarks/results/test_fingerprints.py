@@ -7,7 +7,6 @@ import pytest
 
 import gss
 from benchmarks.results import fingerprints, sources
-from benchmarks.suites import loaded_domains
 
 
 def version(domain, source="files", **changes):
@@ -93,10 +92,5 @@ def test_a_built_in_planner_depends_on_its_own_modules_only():
         assert not [path for path in files if path.parent.name in ("sampling", "trees")]
 
 
-def test_double_precision_stays_with_the_file_that_asks_for_it(user_folder):
-    switch = 'jax.config.update("jax_enable_x64", True)\n'
-    (user_folder / "exact.py").write_text((user_folder / "walk.py").read_text() + switch)
-    loaded_domains.load("exact.py:walk", {}, user_folder)
-    assert jnp.ones(1).dtype == np.float32
-    with loaded_domains.precision("exact.py:walk"):
-        assert jnp.ones(1).dtype == np.float64
+def test_the_c_sources_are_part_of_the_planners_that_build_them():
+    assert {"kernel.c", "vectors.h"} <= {path.name for path in sources.module_files("benchmarks.planners.paper")}

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from analysis.errors import InputError
+from benchmarks.execution import runs
 from benchmarks.execution.messages import failure
 from benchmarks.results import folder, formats
 from benchmarks.results.store import FILE_NAME, Store
@@ -58,7 +59,7 @@ def test_the_migration_keeps_every_cell_and_gives_the_tables_of_a_new_store(old_
         with folder.opened(run):
             pass
     (version, after), (_, new) = contents(old_run / FILE_NAME), contents(tmp_path / "new" / FILE_NAME)
-    assert version == 2
+    assert version == formats.FORMAT
     for name, table in before.items():
         assert len(table) and list(after[name]) == list(new[name])
         pd.testing.assert_frame_equal(after[name][table.columns], table)
@@ -151,3 +152,37 @@ def test_a_folder_in_use_or_with_foreign_results_is_refused(tmp_path):
     (tmp_path / folder.EPISODES).write_text("planner,seed,return\n")
     with pytest.raises(InputError, match="would overwrite"), folder.opened(tmp_path):
         pass
+
+
+def test_a_locked_store_is_not_taken_for_a_full_disk(tmp_path, plan_of, monkeypatch):
+    monkeypatch.setattr("benchmarks.results.store._LOCK_SECONDS", 0.01)
+    with folder.opened(tmp_path) as store, closing(sqlite3.connect(store.path)) as browser:
+        browser.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(InputError, match="locked by another program"):
+            store.register(plan_of().jobs)
+
+
+def test_disturbed_episodes_are_played_again_on_request_and_kept_aside(tmp_path, plan_of):
+    workload = plan_of()
+    (job,) = workload.jobs
+    with folder.opened(tmp_path) as store:
+        store.register([job])
+        store.add([(job, 0, OK), (job, 1, OK | {"disturbed": True, "steps": 7}), (job, 2, failure("error", "why"))])
+        assert runs.backlog(workload, store).schedule.total == 0
+        schedule = runs.backlog(workload, store, retry_disturbed=True).schedule
+        assert (schedule.total, schedule.take("worker")) == (1, (job, 1))
+        store.add([(job, 1, OK)])
+        assert (store.retried(), store.retried(failed=False), store.disturbed(job)) == (0, 1, set())
+    assert contents(tmp_path / FILE_NAME)[1]["retried"]["steps"].tolist() == [7]
+
+
+def test_a_store_of_format_2_keeps_its_adjusted_returns(old_run, monkeypatch):
+    with monkeypatch.context() as patch, closing(sqlite3.connect(old_run / FILE_NAME)) as database:
+        patch.setattr(formats, "_STEPS", formats._STEPS[:2])
+        patch.setattr(formats, "FORMAT", 2)
+        formats.upgrade(database)
+        with database:
+            database.execute("UPDATE episodes SET adjusted_return = seed, adjusted_metric = 'undiscounted'")
+    with folder.opened(old_run) as store:
+        rows = store.frame()
+    assert rows["adjusted_return"].tolist() == rows["seed"].tolist() and rows["c_kernel"].isna().all()

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gss
-from benchmarks.suites import schema, suite_file
+from benchmarks.suites import expansion, schema, suite_file
 
 TEXT = """# Étude
 name = "étude"
@@ -106,3 +106,56 @@ def test_any_value_is_accepted_or_refused_cleanly(key, value):
     with contextlib.suppress(gss.InputError):
         found = suite_file.parse(table, suite_file.Source(text=TEXT))
         assert len(found.seeds) >= 1 and all(budget > 0 for budget in found.budgets)
+
+
+SUITE_KEYS = (
+    "name description seeds budgets cores device timeout setup_timeout skip_unsupported files domains planners x"
+)
+LITERALS = [
+    "1",
+    "0",
+    "-1",
+    "1.5",
+    "nan",
+    "inf",
+    "1e400",
+    "9" * 400,
+    "true",
+    "1979-05-27",
+    "07:32:00",
+    '""',
+    '"²"',
+    '"٣"',
+]
+LITERALS += [
+    '"10ms"',
+    '"1-3"',
+    f'"{"9" * 5000}"',
+    '"1e999s"',
+    '"\\u0000"',
+    '"a.py:f"',
+    '"\\u0000.py:f"',
+    '"~nobody-here/a.py:f"',
+    "[]",
+    "{}",
+]
+LITERALS += ["[[1]]", '[1, "a"]', '"guide"', '"storage"', f"[{'9' * 400}, 0.5]"]
+ENTRY_KEYS = "name label params sweep options backend budgets seeds domains timeout"
+
+
+@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@given(
+    st.sampled_from(SUITE_KEYS.split()),
+    st.sampled_from(["", *ENTRY_KEYS.split(), "sweep.count", "params.count", "options.x"]),
+    st.sampled_from(LITERALS),
+    st.sampled_from([b"", b"", b"\xff", b"\0", b"[", b"\n[[planners]]"]),
+)
+def test_any_suite_file_gives_jobs_or_an_input_error(tmp_path_factory, key, inner, value, junk):
+    table = {"seeds": "2", "domains": '"storage"', "planners": '"guide"'}
+    if inner:
+        key = "domains" if inner.startswith(("params", "sweep")) or key == "domains" else "planners"
+        value = f"[{{ {inner} = {value}{f', name = {table[key]}' * (inner != 'name')} }}]"
+    path = tmp_path_factory.getbasetemp() / "fuzzed.toml"
+    path.write_bytes("\n".join(map(" = ".join, (table | {key: value}).items())).encode() + junk)
+    with contextlib.suppress(gss.InputError):
+        assert all(len(seeds) for _, seeds in expansion.make(*suite_file.read(path)).work)
