@@ -36,20 +36,20 @@ def validate(domain: "Domain") -> int:
         _check_constants(domain)
         state_dim = _check_functions(domain)
         if domain.bandwidth is not None:
-            bandwidth_vector(domain.bandwidth, state_dim)
+            spreads("bandwidth", domain.bandwidth, state_dim)
     except InputError as error:
         raise InputError(f"Domain {domain.name!r}: {error}") from error.__cause__
     return state_dim
 
 
-def bandwidth_vector(bandwidth: Any, state_dim: int) -> np.ndarray:
-    """A scalar or per-coordinate bandwidth as [n]."""
+def spreads(field: str, given: Any, size: int) -> np.ndarray:
+    """A bandwidth or a standard deviation, given once or for each coordinate, as [size]."""
     try:
-        vector = np.broadcast_to(np.asarray(bandwidth, np.float64), (state_dim,))
+        vector = np.broadcast_to(np.asarray(given, np.float64), (size,))
     except (TypeError, ValueError):
         vector = np.array([np.nan])
     if not (np.isfinite(vector) & (vector >= 0)).all():
-        _refuse("bandwidth", f"must be one number or {state_dim} numbers, none negative, not {bandwidth!r}")
+        _refuse(field, f"must be one number or {size} numbers, none negative, not {given!r}")
     return vector
 
 

@@ -1,10 +1,39 @@
 """Small tools for reading and replaying jaxprs, which hide what differs between versions of JAX."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 from jax.extend import core, source_info_util
+
+T = TypeVar("T")
+
+JAX_FOLDER = os.path.dirname(jax.__file__) + os.sep
+
+
+def evaluate(
+    closed: "core.ClosedJaxpr",
+    inputs: Sequence[T],
+    apply: Callable[["core.JaxprEqn", list[T]], Sequence[T]],
+    constant: Callable[[Any, Any], T] = lambda value, aval: value,
+) -> list[T]:
+    """Run a function on values of any kind. `apply` gives each equation's results, and `constant` each constant."""
+    jaxpr = closed.jaxpr
+    values = {name: constant(value, name.aval) for name, value in zip(jaxpr.constvars, closed.consts, strict=True)}
+    values.update(zip(jaxpr.invars, inputs, strict=True))
+
+    def read(atom: Any) -> T:
+        return constant(atom.val, atom.aval) if isinstance(atom, core.Literal) else values[atom]
+
+    for equation in jaxpr.eqns:
+        values.update(zip(equation.outvars, apply(equation, list(map(read, equation.invars))), strict=True))
+    return list(map(read, jaxpr.outvars))
+
+
+def is_jaxs_own(jaxpr: "core.Jaxpr") -> bool:
+    """Whether it is of a function in JAX itself."""
+    return JAX_FOLDER in (jaxpr.debug_info.func_src_info or "")
 
 
 def can_trace(function: Callable[..., Any], *arguments: Any) -> bool:

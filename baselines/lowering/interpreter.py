@@ -35,9 +35,8 @@ _RULES = {
 }
 _CAN_OVERFLOW = {"add", "sub", "mul", "neg", "not", "integer_pow", "polynomial", "shift_left"}
 _CAN_OVERFLOW |= {"convert_element_type", "bitcast_convert_type"}
-_JAX = os.path.dirname(jax.__file__) + os.sep
 _LOWERING, _ADAPTERS = (os.path.dirname(module.__file__ or "") + os.sep for module in (control, adapters))
-_NOT_THE_USERS = (_JAX, _ADAPTERS, gss.domain.__file__, gss.spaces.__file__, jaxprs.__file__)
+_NOT_THE_USERS = (jaxprs.JAX_FOLDER, _ADAPTERS, gss.domain.__file__, gss.spaces.__file__, jaxprs.__file__)
 
 
 def lower(function: Callable[..., Any], sizes: Mapping[str, int]) -> Program:
@@ -97,7 +96,7 @@ def _source_line(equations: Sequence[JaxprEqn]) -> str:
         if equation.primitive.name == composites.PRIMITIVE:
             break  # its definition was traced by us, not by the user
         inner = equation.params["jaxpr"].jaxpr if equation.primitive.name == "jit" else None
-        if inner is not None and _JAX in (inner.debug_info.func_src_info or ""):
+        if inner is not None and jaxprs.is_jaxs_own(inner):
             break  # JAX caches its own functions, with the lines of whoever called them first
     return place or "an unknown line"
 

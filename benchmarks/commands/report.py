@@ -58,7 +58,8 @@ def _columns(assignments: list[str]) -> dict[str, str]:
 
 def _planners(assignments: list[str], sources: list[Path]) -> str | dict[str, str] | None:
     """A file's name and a planner's may each hold a = too."""
-    named, files = {}, {source.resolve() for source in sources}
+    named: dict[str, str] = {}
+    files = {source.resolve() for source in sources}
     for text in assignments:
         splits = [(text[:i], text[i + 1 :]) for i, letter in enumerate(text) if letter == "="]
         if fitting := [(file, name) for file, name in splits if Path(file).resolve() in files or file.endswith(".csv")]:

@@ -51,21 +51,21 @@ def _with_fences(closed: core.ClosedJaxpr, arguments: Sequence[Array]) -> list[A
     jaxpr = closed.jaxpr
     atoms = [atom for equation in jaxpr.eqns for atom in set(filter(_is_variable, equation.invars))]
     readers = Counter([*atoms, *filter(_is_variable, jaxpr.outvars)])
-    values: dict[Any, Any] = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *arguments], strict=True))
     history: dict[Any, frozenset[int]] = {}  # the equations that a reader would copy
 
-    def read(atom: Any) -> Any:
-        return values[atom] if _is_variable(atom) else atom.val
-
-    for number, equation in enumerate(jaxpr.eqns):
-        results = jaxprs.bind(equation, *map(read, equation.invars))
-        copied = frozenset([number]).union(*(history.get(atom, ()) for atom in equation.invars if _is_variable(atom)))
-        for variable, result in zip(equation.outvars, results, strict=True):
+    def apply(equation: core.JaxprEqn, operands: list[Array]) -> list[Array]:
+        results = jaxprs.bind(equation, *operands)
+        copied = frozenset([id(equation)]).union(
+            *(history.get(atom, ()) for atom in equation.invars if _is_variable(atom))
+        )
+        for i, variable in enumerate(equation.outvars):
             if readers[variable] > 1 and len(copied) > _LONGEST_COPY:
-                values[variable] = materialised(result)
+                results[i] = materialised(results[i])
             else:
-                values[variable], history[variable] = result, copied
-    return list(map(read, jaxpr.outvars))
+                history[variable] = copied
+        return results
+
+    return jaxprs.evaluate(closed, arguments, apply)
 
 
 def _is_variable(atom: Any) -> bool:

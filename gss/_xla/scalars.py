@@ -67,16 +67,7 @@ class Interpreter(abc.ABC):
         return cells_of((inner(xs, ys) for xs in left for ys in right), (len(left), len(right)))
 
     def run(self, closed: core.ClosedJaxpr, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
-        jaxpr = closed.jaxpr
-        values = {v: self.constant(c, v.aval) for v, c in zip(jaxpr.constvars, closed.consts, strict=True)}
-        values.update(zip(jaxpr.invars, inputs, strict=True))
-
-        def read(atom: Any) -> np.ndarray:
-            return self.constant(atom.val, atom.aval) if isinstance(atom, core.Literal) else values[atom]
-
-        for equation in jaxpr.eqns:
-            values.update(zip(equation.outvars, self._apply(equation, list(map(read, equation.invars))), strict=True))
-        return list(map(read, jaxpr.outvars))
+        return jaxprs.evaluate(closed, inputs, self._apply, self.constant)
 
     def _apply(self, equation: core.JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
         name = equation.primitive.name

@@ -8,7 +8,6 @@ made from two more coordinates. Either way the distribution is the function's ow
 
 import functools
 import math
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -26,7 +25,6 @@ _SEED_SCALE = 2.0**20  # a coordinate times this gives a key's word; as a power 
 _MOST_UNROLLED = 32  # steps of a loop that draws; a longer one keeps the real key
 _MOST_WHOLE_NUMBERS = 4096  # in the range of a draw, beyond which a uniform float32 would favour some of them
 _BELOW_ONE = 1 - 2.0**-24
-_JAX = os.path.dirname(jax.__file__) + os.sep
 _OF_KEYS = {f"random_{name}" for name in ("seed", "split", "fold_in", "wrap", "unwrap", "clone")}  # these draw nothing
 # JAX's own samplers and their arguments. Should it rename one, that one's draws keep the real key.
 _NORMAL, _UNIFORM, _WHOLE = "_normal", "_uniform", "_randint"
@@ -94,15 +92,7 @@ class _Rewriter:
         self._caller: core.JaxprEqn | None = None  # the user's call of the library that is being inlined
 
     def run(self, closed: core.ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
-        jaxpr = closed.jaxpr
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_constant, closed.consts), *inputs], strict=True))
-
-        def read(atom: Any) -> _Value:
-            return _constant(atom.val) if isinstance(atom, core.Literal) else values[atom]
-
-        for equation in jaxpr.eqns:
-            values.update(zip(equation.outvars, self._apply(equation, list(map(read, equation.invars))), strict=True))
-        return list(map(read, jaxpr.outvars))
+        return jaxprs.evaluate(closed, inputs, self._apply, lambda value, aval: _constant(value))
 
     def _apply(self, equation: core.JaxprEqn, operands: list[_Value]) -> list[_Value]:
         name, params, keyed = equation.primitive.name, equation.params, any(x.keyed for x in operands)
@@ -123,9 +113,10 @@ class _Rewriter:
         """The results of a jitted function. None for one of JAX's own that has no key, which can stay whole."""
         source = call.params["jaxpr"].jaxpr.debug_info
         place, arguments = source.func_src_info or "", dict(zip(source.arg_names or (), operands, strict=False))
-        if _JAX in place and not keyed:
+        own = jaxprs.is_jaxs_own(call.params["jaxpr"].jaxpr)
+        if own and not keyed:
             return None
-        if _JAX in place and (drawn := self._draw(call.params["name"], call.outvars[0].aval, arguments)):
+        if own and (drawn := self._draw(call.params["name"], call.outvars[0].aval, arguments)):
             return [drawn]
         outer = self._caller
         self._caller = (outer or call) if is_library(place) else None

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from gss import precision
+from gss._validation import spreads
 from gss.adapters.extras import library
 from gss.domain import Domain
 from gss.errors import InputError, whole_number
@@ -27,12 +28,7 @@ def from_mjx(source: Any, frame_skip: int, action_noise: Any, fields: dict[str, 
     model, frame_skip = _model(source), whole_number("frame_skip", frame_skip)
     for name in fields.keys() & {"step", "noise_dim"}:
         raise InputError(f"`{name}` follows from the MuJoCo model and `action_noise`. Leave it out.")
-    try:
-        deviations = np.broadcast_to(np.asarray(action_noise, float), model.nu)
-    except (TypeError, ValueError):
-        deviations = np.array([np.nan])
-    if not (np.isfinite(deviations) & (deviations >= 0)).all():
-        raise InputError(f"`action_noise` must be one number or {model.nu}, none negative, not {action_noise!r}.")
+    deviations = spreads("action_noise", action_noise, model.nu)
     advance, noisy = _transition(model, frame_skip), bool(deviations.any())
     rest = np.concatenate([model.qpos0, np.zeros(model.nv + model.na)])
 

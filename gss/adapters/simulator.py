@@ -99,17 +99,15 @@ class _Transition:
         def result(noise: Array, s: Array, a: Array, s_next: Array) -> Array:
             leaves = jax.tree.leaves(self.layout.unpack(s_next)) if from_successor else []
             given = {x: leaf for x, leaf in zip(jaxpr.outvars, leaves, strict=False) if not isinstance(x, core.Literal)}
-            values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*self.jaxpr.consts, noise, s, a], strict=True))
 
-            def read(atom: Any) -> Any:
-                if isinstance(atom, core.Literal):
-                    return atom.val
-                return given[atom].astype(atom.aval.dtype).reshape(atom.aval.shape) if atom in given else values[atom]
+            def known(variable: Any, computed: Array) -> Array:
+                aval = variable.aval
+                return given[variable].astype(aval.dtype).reshape(aval.shape) if variable in given else computed
 
-            for equation in jaxpr.eqns:
-                results = jaxprs.replay(equation, list(map(read, equation.invars)))
-                values.update(zip(equation.outvars, results, strict=True))
-            return jnp.asarray(read(jaxpr.outvars[index]))
+            def apply(equation: core.JaxprEqn, operands: list[Array]) -> list[Array]:
+                return list(map(known, equation.outvars, jaxprs.replay(equation, operands)))
+
+            return jnp.asarray(jaxprs.evaluate(self.jaxpr, [noise, s, a], apply)[index])
 
         sizes = [aval.size for aval in self.jaxpr.in_avals]  # type: ignore[attr-defined]
         return _Result(*jaxprs.pruned(jax.make_jaxpr(result)(*map(_vector, [*sizes, self.layout.size]))))

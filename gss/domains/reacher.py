@@ -1,7 +1,5 @@
 """Gymnasium's Reacher-v5 on MuJoCo MJX, as Lev-Yehudi and Indelman use it."""
 
-import contextlib
-import io
 from typing import Any
 
 import jax
@@ -9,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss.adapters.extras import library
 from gss.domains import _reacher_elbow as elbow
 from gss.domains._reacher_model import SUBSTEP, closed_form_step
 from gss.domains.solutions.reacher import value
@@ -64,11 +63,7 @@ def _initial(key: Array) -> Array:
 
 @jax.jit  # so that MJX is traced once for each precision, however often the domain is loaded
 def _mjx_step(s: Array, a: Array, xi: Array) -> Array:
-    import mujoco
-
-    with contextlib.redirect_stdout(io.StringIO()):  # MJX prints a notice where its GPU back end is not installed
-        from mujoco import mjx
-
+    mujoco, mjx = library("mujoco"), library("mujoco.mjx")
     arm = mujoco.MjModel.from_xml_string(_ARM)
     model, tip = mjx.put_model(arm), arm.site("fingertip").id
     blank = mjx.make_data(arm).replace(ctrl=a)

@@ -8,7 +8,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from gss import random
-from gss._validation import bandwidth_vector
+from gss._validation import spreads
 from gss._xla import structure
 from gss.batches import map_rows
 from gss.domain import Domain
@@ -31,7 +31,7 @@ class Model:
         self.domain = domain
         self._wanted = "exact" if density == "auto" and domain.log_density is not None else density
         given = domain.bandwidth if bandwidth is None else bandwidth
-        self._given_bandwidth = None if given is None else bandwidth_vector(given, domain.state_dim)
+        self._given_bandwidth = None if given is None else spreads("bandwidth", given, domain.state_dim)
 
     def simulate(self, key: Array, states: Array, actions: Array) -> tuple[Array, Array]:
         """One successor [rows, n] and its reward [rows] for each of `states` [rows, n] and `actions` [rows, m]."""
