@@ -20,6 +20,7 @@ from gss._xla.scalars import Interpreter, along, cells_of, is_known
 FLOAT, INT, BOOL = map(np.dtype, ("float32", "int32", "bool"))
 _MOST_STATEMENTS = 12_000  # about ten seconds of compiling; a larger function has work enough for XLA's own loops
 _MOST_UNROLLED = 96  # entries of a matrix; the product with a larger one is a loop, which compiles far sooner
+_LARGEST_MATRIX = 10_000  # entries; with a larger one XLA is about half as fast, but compiles ten times sooner
 _MOST_CHOICES = 64  # positions that an index may pick between where it differs among trajectories
 _TINY = np.finfo(FLOAT).tiny  # XLA takes anything smaller for 0, be it a divisor or its reciprocal
 
@@ -128,6 +129,8 @@ class Printer(Interpreter):
     def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         if len(left) == 1 < len(right):
             return self.product(right, left).T
+        if max(left.size, right.size) > _LARGEST_MATRIX:
+            raise Unsupported
         large = len(right) == 1 and left.size > _MOST_UNROLLED and min(left.shape) > 1
         layout = self._layout(left, 0) if large and left.flat[0].dtype == right.flat[0].dtype == FLOAT else None
         if not layout or len(across := np.unique(np.diff(layout[1], axis=1))) > 1:
