@@ -18,7 +18,7 @@ from gss.anytime.settings import Settings
 from gss.domain import Domain
 from gss.graph.layer import Root
 from gss.mpc.sequences import ControlSequence
-from gss.rollouts import Policy, Step, Trajectories, rollout
+from gss.rollouts import Policy, Step, Trajectories, rollout, transition
 from gss.spaces import Finite
 
 # The first entries. The near sequence is the first contender, and the tracked sequences follow the last.
@@ -77,25 +77,32 @@ def compare(
     rules += [jnp.hstack([(taken - responses)[..., i], with_policy]) for i in range(NEAR, NEAR + tracked)]
     episodes = noise.batch_size(reach, *settings.comparison_batch)
     episodes *= settings.finite_episodes if isinstance(domain.actions, Finite) else 1
-    played = play(rules, noise.antithetic(root.key, (reach, domain.noise_dim), episodes))
+    scenarios = noise.antithetic(root.key, (reach, domain.noise_dim), episodes)
+    played, first_losses = play(rules, scenarios), _first_losses(domain, root.state, taken[0, :, NEAR], scenarios[0])
     returns = _finite(played.returns)
     means = returns.mean(axis=1)
-    replanned = _replanned(returns, calm_returns, -tracked, graphs.fine, still_growing, settings.disaster)
-    work = calm.lengths.sum() + played.lengths.sum()
+    replanned = _replanned(returns, calm_returns, first_losses, -tracked, graphs.fine, still_growing, settings.disaster)
+    work = calm.lengths.sum() + played.lengths.sum() + episodes
     return Comparison(means.at[NEAR].max(replanned), _deviation(returns[jnp.argmax(means)]), calm_returns, paths, work)
 
 
 def _replanned(
-    returns: Array, calm: Array, tracked_near: int, fine_graph: Array, still_growing: Array | bool, disaster: float
+    returns: Array,
+    calm: Array,
+    first_losses: Array,
+    tracked_near: int,
+    fine_graph: Array,
+    still_growing: Array | bool,
+    disaster: float,
 ) -> Array:
     """What the near sequence is worth once replanned, from `returns` [entries, episodes] and the `calm` ones."""
     means = returns.mean(axis=1)
     best = jnp.argmax(means)
     # Replanning would avert the rare disasters that noise brings on a fixed sequence, so those are cut off, unless a
-    # graph that resolves the noise has shown what can be done.
+    # graph that resolves the noise has shown what can be done. Nothing can avert the `first_losses`.
     own = returns[np.array([NEAR, tracked_near])]
     floors = jnp.median(own, axis=1, keepdims=True) - disaster * _deviation(own)[:, None]
-    typical = jnp.maximum(own, floors).mean(axis=1).max()
+    typical = jnp.maximum(own, floors - first_losses).mean(axis=1).max()
     typical = jnp.where((best == GRAPH) & fine_graph, -jnp.inf, typical)
     # A policy that leads by more without noise than noise does to it has only shown that the sequence is short-sighted.
     # Until that looks as far ahead as it may, it is not blamed for what follows it.
@@ -103,6 +110,13 @@ def _replanned(
     return jnp.where(
         short_sighted & still_growing, jnp.maximum(typical, means[POLICY] + returns[POLICY].std()), typical
     )
+
+
+def _first_losses(domain: Domain, state: Array, action: Array, noise: Array) -> Array:
+    """How far the reward of `action` falls below its mean, for each draw of `noise` [noise_dim, episodes]."""
+    rewards = batches.map_columns(lambda xi: (transition(domain, state, action, xi)[1][None],), noise)[0][0]
+    rewards = _finite(rewards)
+    return jnp.maximum(rewards.mean() - rewards, 0.0)
 
 
 def _deviation(returns: Array) -> Array:

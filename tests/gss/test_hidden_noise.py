@@ -76,3 +76,10 @@ def test_an_alarm_behind_a_test_of_the_whole_batch_stays_silent():
     domain, scenarios = gamble(guarded), noise.antithetic(jax.random.key(0), (1, 1), 32)
     played = gss.rollout(domain, lambda t, s: jnp.ones(1), jnp.zeros((1, 32)), scenarios, 1)
     np.testing.assert_allclose(played.returns, -(scenarios[0, 0] ** 2), rtol=1e-6)
+
+
+def test_the_anytime_planner_does_not_count_on_replanning_to_undo_a_gamble():
+    planner = gss.AnytimePlanner(gamble(GAMBLES["threshold"][0]), without=["graph-backup", "learned-policy"])
+    for seed in range(8):
+        planner.reset(seed)
+        assert planner.plan([0.0], 1, passes=2).action == 0
