@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, check_jaxpr
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, check_jaxpr, jaxprs_in_params
 
 import gss
 from baselines.lowering import (
@@ -67,12 +67,23 @@ def trace(function: Callable[..., Any], sizes: Sequence[int]) -> ClosedJaxpr:
             arguments = [jax.ShapeDtypeStruct((size,), dtype) for size in sizes]
             closed = jax.make_jaxpr(lambda *vectors: jnp.asarray(function(*vectors)))(*arguments)
             check_jaxpr(closed.jaxpr)
+            _check_calls(closed.jaxpr)
             return closed
 
     try:
         return trace_as(np.float64)
     except (TypeError, ValueError):
         return trace_as(np.float32)
+
+
+def _check_calls(jaxpr: Any) -> None:
+    """`check_jaxpr` does not see a call that is ill-typed inside a loop or another call."""
+    for equation in jaxpr.eqns:
+        for inner in jaxprs_in_params(equation.params):
+            pairs = zip(equation.invars, inner.invars, strict=False) if equation.primitive.name == "jit" else ()
+            if any(given.aval.dtype != taken.aval.dtype for given, taken in pairs):
+                raise TypeError(f"a constant of `{equation.params['name']}` is in the other precision")
+            _check_calls(inner)
 
 
 def _is_real(aval: Any) -> bool:

@@ -35,9 +35,18 @@ def from_a_constant_key(x):
     return x + jax.random.normal(jax.random.fold_in(jax.random.PRNGKey(-3), 5), (2,))
 
 
+OTHER_TABLE = TABLE.copy()
+
+
 @jax.jit
 def with_a_numpy_table(x):
     return jnp.tril(TABLE) @ x
+
+
+@jax.jit
+def with_a_table_in_a_loop(x):
+    """As in MJX."""
+    return jax.lax.fori_loop(0, 2, lambda _, x: jnp.tril(OTHER_TABLE) @ x, x)
 
 
 FUNCTIONS = {
@@ -47,6 +56,7 @@ FUNCTIONS = {
     "bits": (from_bits, 1),
     "constant-key": (from_a_constant_key, 2),
     "table": (with_a_numpy_table, 2),
+    "table-in-a-loop": (with_a_table_in_a_loop, 2),
     "special": (lambda x: jnp.append(jax.lax.erf_inv(jnp.tanh(2 * x)), jax.lax.lgamma(5 * x)), 2),
 }
 

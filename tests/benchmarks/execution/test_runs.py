@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gss
+from benchmarks.commands import display
 from benchmarks.execution import runs
 from benchmarks.results import folder
 
@@ -93,3 +94,14 @@ def test_a_worker_is_pinned_and_a_users_planner_is_warmed_up_elsewhere(run, pool
     log = pd.read_csv(tmp_path / "log", names=["pid", "parent", "cores", "folder", "start"])
     assert log["cores"].tolist() == pool.slots()[0].cores * 4
     assert log["start"].is_unique
+
+
+def test_the_progress_line_says_what_is_being_compiled(pool, plan_of, user_folder, capsys, monkeypatch):
+    monkeypatch.setattr(display, "_LOG_SECONDS", 0)
+    workload = plan_of(planners=[player("slow_to_build")])
+    with folder.opened(user_folder / "out") as store:
+        schedule = runs.backlog(workload, store).schedule
+        with display.progress_bar(schedule) as show:
+            runs.execute(workload, schedule, store, pool, show)
+    *earlier, last = capsys.readouterr().err.splitlines()
+    assert any(line.endswith("; compiling slow_to_build on walk") for line in earlier) and last == "3/3 episodes, done"

@@ -12,6 +12,11 @@ def wander(domain, scale=1.0):
     return lambda state, steps_left, rng: scale * rng.uniform(-1, 1, 1)
 
 
+def slow_to_build(domain):
+    time.sleep(1)
+    return wander(domain)
+
+
 def timed(domain, budget):
     def act(state, steps_left, rng):
         print("what a planner prints does not disturb the harness")
