@@ -38,6 +38,6 @@ def lower_domain(domain: gss.Domain) -> LoweredDomain:
             other_fix = ", or give the domain a simpler `model` to plan with" if field == "step" else ""
             raise LoweringError(
                 f"Domain {domain.name!r}: `{field}` cannot be compiled for tree search or Julia: {error}. "
-                f"Write that line with simpler jax.numpy operations{other_fix}."
+                f"Write that with simpler jax.numpy operations{other_fix}."
             ) from None
     return programs

@@ -94,22 +94,23 @@ def _is_real(aval: Any) -> bool:
 
 def _source_line(equations: Sequence[JaxprEqn]) -> str:
     """Where the user wrote the last of these nested equations, or called the library that did."""
-    place = ""
+    place, adapted = "", False
     for equation in equations:
         traceback: Any = equation.source_info.traceback
-        inside = itertools.takewhile(
-            lambda x: not x.file_name.startswith(_LOWERING), traceback.frames if traceback else []
-        )
+        stack = traceback.frames if traceback else []
+        inside = list(itertools.takewhile(lambda x: not x.file_name.startswith(_LOWERING), stack))
         frames = [frame for frame in inside if not frame.file_name.startswith(_NOT_THE_USERS)]
+        adapted |= any(frame.file_name.startswith(_ADAPTERS) for frame in inside)
         # A domain that is itself installed has only the outermost frame to show.
-        for frame in [frame for frame in frames if not is_library(frame.file_name)][:1] or frames[-1:] * (not place):
-            place = f"{frame.file_name}:{frame.line_num}"
+        outermost = [] if place or adapted else frames[-1:]
+        for frame in [frame for frame in frames if not is_library(frame.file_name)][:1] or outermost:
+            place = f"at {frame.file_name}:{frame.line_num}"
         if equation.primitive.name == composites.PRIMITIVE:
             break  # its definition was traced by us, not by the user
         inner = equation.params["jaxpr"].jaxpr if equation.primitive.name == "jit" else None
         if inner is not None and jaxprs.is_jaxs_own(inner):
             break  # JAX caches its own functions, with the lines of whoever called them first
-    return place or "an unknown line"
+    return place or ("inside the simulator" if adapted else "at an unknown line")
 
 
 class _Interpreter:
@@ -169,7 +170,7 @@ class _Interpreter:
             return self._unsupported(name, avals, operands)
         except TooLarge:
             raise LoweringError(
-                f"it grows past {MAX_OPERATIONS:,} scalar operations at {_source_line(self._open)}"
+                f"it grows past {MAX_OPERATIONS:,} scalar operations {_source_line(self._open)}"
             ) from None
 
     def _fold(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
@@ -188,7 +189,7 @@ class _Interpreter:
             for aval in avals
         ]
         of_type = "" if all(map(_is_real, avals)) else f" of type {avals[0].dtype}"
-        message = f"the operation `{name}`{of_type} at {_source_line(self._open)} has no scalar form"
+        message = f"the operation `{name}`{of_type} {_source_line(self._open)} has no scalar form"
         self.builder.statements.append(
             Unsupported([v for array in arrays for v in array.flat], flatten(operands), message)
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gss
+from baselines.lowering import builder, lower_domain
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "mujoco_models.py"
 SLIDER = """
@@ -46,6 +47,13 @@ def test_noise_acts_on_the_controls():
     )
     after = jax.vmap(domain.step)(jnp.array([[0.0, 1.0], [jnp.nan, 0]]), jnp.ones((2, 1)), jnp.ones((2, 1)))
     assert after[0, 1] == pytest.approx(1 + 0.5 * 1.4) and jnp.isnan(after[1]).all()
+
+
+def test_a_model_too_large_for_the_trees_is_not_blamed_on_a_line_of_mjx(monkeypatch):
+    monkeypatch.setattr(builder, "MAX_OPERATIONS", 10)
+    domain = gss.Domain.from_mjx(SLIDER % 'ctrlrange="-2 2"', reward=lambda s, a, x: 0.0, horizon=1)
+    with pytest.raises(gss.InputError, match=r"operations inside the simulator\. .* a simpler `model`"):
+        lower_domain(domain)
 
 
 @pytest.mark.parametrize(
