@@ -11,7 +11,7 @@ import pytest
 
 import gss
 from gss import compiling, jaxprs
-from gss._xla import fallback, fences, kernel, lanes, scalars, structure, sums
+from gss._xla import fallback, fences, kernel, lanes, structure, sums
 
 ROWS = np.float32(np.random.default_rng(0).normal(size=(9, 3)))
 needs_a_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
@@ -76,7 +76,7 @@ def test_a_function_whose_equations_cannot_be_replayed_runs_unfenced(monkeypatch
     assert "cannot use fences" in caplog.text
 
 
-@pytest.mark.parametrize(("module", "name"), [(jaxprs, "bind"), (lanes, "inner_jaxpr"), (scalars, "core")])
+@pytest.mark.parametrize(("module", "name"), [(jaxprs, "bind"), (lanes, "inner_jaxpr"), (jaxprs, "core")])
 def test_a_jaxpr_that_cannot_be_read_is_left_to_vmap(module, name, monkeypatch, caplog):
     monkeypatch.setattr(module, name, gone)
     assert_rows_are_mapped()

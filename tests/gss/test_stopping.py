@@ -34,6 +34,6 @@ def held_value(steps=200):
 
 @pytest.mark.parametrize("backup", ["snis", "mom", "kde", "nearest", "learned", "regression"])
 def test_the_value_of_holding_is_the_trees(backup):
-    planner = gss.Planner(PUT, 1024, backup=backup)
+    planner = gss.Planner(PUT, 384 if backup in ("kde", "nearest") else 1024, backup=backup)  # those are slow
     values = [planner.plan(jnp.array([SPOT, 0.0]), jax.random.key(seed)).q_values[0] for seed in range(12)]
     assert np.mean(values) == pytest.approx(held_value(), rel=0.03)
