@@ -70,7 +70,7 @@ def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str
     cells.columns = pd.Index(headers)
     positions = columns.identify(headers, str(path))
     found = {position: name for name, position in positions.items()}
-    cells = _without_totals(path, cells, positions.get("seed", 0), notes)
+    cells = _without_totals(path, cells, positions.get("seed"), notes)
     if "seed" not in positions:
         notes.append(f"{path.name} has no seeds, so each row counts as an episode that is paired with no other.")
     numeric = {position: name for position, name in found.items() if name in columns.NUMBERS}
@@ -97,9 +97,9 @@ def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str
     ), notes
 
 
-def _without_totals(path: Path, cells: pd.DataFrame, seed: int, notes: list[str]) -> pd.DataFrame:
+def _without_totals(path: Path, cells: pd.DataFrame, seed: int | None, notes: list[str]) -> pd.DataFrame:
     """Leave out a spreadsheet's rows of totals: those that say so in place of a seed, or once in the first column."""
-    seeds, first = cells.iloc[:, seed], cells.iloc[:, 0]
+    seeds, first = pd.Series("", cells.index) if seed is None else cells.iloc[:, seed], cells.iloc[:, 0]
     words = {cell for cell in {*seeds, *first} if re.fullmatch(_TOTALS, cell, re.IGNORECASE)}
     totals = seeds.isin(words) | (first.isin(words) & ~first.duplicated(keep=False))
     if totals.any():

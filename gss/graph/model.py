@@ -95,7 +95,10 @@ class Model:
 
     def narrowed(self, bandwidth: np.ndarray) -> np.ndarray:
         """In a discrete coordinate a kernel only tells equal values from different ones."""
-        return np.where(self.discrete, STEP_SHARE * self.pilot.spacing, bandwidth) if self.discrete.any() else bandwidth
+        if not self.discrete.any():
+            return bandwidth
+        most = STEP_SHARE * self.pilot.spacing
+        return np.where(self.discrete & ((bandwidth == 0) | (bandwidth > most)), most, bandwidth)
 
     @property
     def _least_bandwidth(self) -> np.ndarray:

@@ -8,7 +8,7 @@ _MOST_LONE_DRAWS = 1e-3  # of the draws of the noise. With more, some of it is c
 
 
 def spacing(values: np.ndarray, episodes: np.ndarray, draws: np.ndarray, step: float) -> float:
-    """How far apart a coordinate's values lie, or 0 if it is continuous.
+    """How far apart a coordinate's values lie, up to a `step`, or 0 if it is continuous.
 
     It is discrete if its values are whole numbers, or come again in other episodes.
 
@@ -20,7 +20,7 @@ def spacing(values: np.ndarray, episodes: np.ndarray, draws: np.ndarray, step: f
     """
     draws = draws[np.isfinite(draws)]
     if (values % 1 == 0).all() and (draws % 1 == 0).all():
-        return float(np.diff(np.unique(np.append(values, draws))).min(initial=max(step, 1.0)))
+        return float(np.diff(np.unique(np.append(values, draws))).min(initial=step))
     unit = _ROUNDING * step
     levels = np.round(values / unit)
     seen, in_episodes = np.unique(np.unique(np.stack([levels, episodes]), axis=1)[0], return_counts=True)

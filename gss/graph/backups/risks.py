@@ -10,7 +10,7 @@ from jax import Array
 
 _FAILURE = -1e30
 _NEGLIGIBLE = 1e-3  # about the least chance that a layer can resolve; a smaller one is the tail of a smoothing kernel
-_RISKY = _FAILURE * _NEGLIGIBLE / 2  # any value below this is a risk
+_RISKY = -1e20  # any value below this is a risk, however it has been discounted
 
 
 def split(values: Array) -> tuple[Array, Array]:
