@@ -1,12 +1,11 @@
 """MPPI and CEM as agents: the sampling optimiser with their update, run until the deadline.
 
 They have every aid of `gss` that is not the graph: the guide, the warm start, smooth perturbations, shared and faded
-noise scenarios, and a lookahead that grows at the start of an episode.
+noise scenarios, and a lookahead that may grow at the start of an episode.
 """
 
 from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,9 +13,10 @@ from pydantic import Field, PositiveInt, model_validator
 
 import gss
 from baselines import memory
-from baselines.agent import Decision, Options, Setup
+from baselines.agent import Options, Setup
 from baselines.sampling.gaussian import GaussianUpdate
-from gss.anytime.deadline import Carry, TimedProgram, deadline_after
+from baselines.sampling.iterating import IteratingAgent
+from gss.anytime.deadline import Carry
 from gss.mpc import SamplingOptimiser, perturbations
 from gss.mpc.optimiser import Growth
 
@@ -42,13 +42,12 @@ class ShootingOptions(Options):
         return {"first_lookahead": lookahead} | given if isinstance(lookahead, int) and lookahead > 0 else given
 
 
-class ShootingAgent:
+class ShootingAgent(IteratingAgent):
     """Options that are numbers are arguments of the compiled program, so tuning them compiles nothing new."""
 
     def __init__(self, setup: Setup[Any], update: type[GaussianUpdate]) -> None:
         domain, options = setup.domain, setup.options
-        self._domain, self._options, self._budget, self._update = domain, options, setup.budget, update
-        self.info: dict[str, Any] = {}
+        self._domain, self._options, self._update = domain, options, update
         numbers = {name: value for name, value in options.model_dump().items() if isinstance(value, float)}
         numbers |= {"lookahead": options.lookahead, "first_lookahead": options.first_lookahead}
         numbers |= {"guided_share": _GUIDED_SHARES[options.candidates]}
@@ -57,24 +56,7 @@ class ShootingAgent:
         shape = (steps, domain.actions.dim, perturbations.bank_size(options.rollouts))
         noise = perturbations.smooth_noise(np.random.default_rng(0), shape, options.smoothness)
         constants = jnp.asarray(list(numbers.values())), jnp.asarray(perturbations.with_opposites(noise))
-        self._first_memory = jax.device_put(jax.device_get(self._optimiser(*constants).init()))
-        self._program = TimedProgram(self._iterate, *constants)
-
-        self.reset(0)
-        state = np.asarray(domain.initial(jax.random.key(0)), np.float64)
-        self._program.warm_up(self._carry, state, domain.horizon, False)
-
-    def reset(self, seed: int) -> None:
-        self._carry = Carry.first(self._first_memory, seed)
-
-    def act(self, state: np.ndarray, steps_left: int) -> Decision:
-        deadline = deadline_after(self._budget or 0.0)
-        done = self._options.iterations or 1
-        self._carry, report = self._program.run(self._carry, state, steps_left, done, True)
-        while count := self._program.steps_before(deadline):
-            self._carry, report = self._program.run(self._carry, state, steps_left, count, False)
-            done += count
-        return Decision(report[1:].astype(np.float64), float(report[0]), done)
+        super().__init__(setup, self._optimiser(*constants).init(), self._iterate, *constants)
 
     def _optimiser(self, values: Array, bank: Array) -> SamplingOptimiser:
         numbers = dict(zip(self._names, values, strict=True))

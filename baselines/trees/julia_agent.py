@@ -68,6 +68,15 @@ def mcts_agent(domain: gss.Domain, options: DPWOptions, budget: float | None) ->
     )
 
 
+def uct_agent(domain: gss.Domain, options: DPWOptions, actions: np.ndarray, budget: float | None) -> JuliaAgent:
+    """On the `actions` [count, m]."""
+    names = {"exploration_constant", "depth", "lookahead", "iterations", "max_nodes"}
+    settings = options.model_dump(include=names) | {"actions": actions.ravel().tolist(), "budget": budget}
+    return JuliaAgent(
+        domain, budget, lambda bridge, module, address: bridge.uct_agent(module, address, **settings), "MCTS.MCTSSolver"
+    )
+
+
 def solver_agent(domain: gss.Domain, file: Path, budget: float | None, every_decision: bool) -> JuliaAgent:
     def create(bridge: Any, module: Any, address: int) -> Any:
         build_solver = bridge.load_solver(str(file))

@@ -22,7 +22,8 @@ class DPWOptions(Options):
     check_repeat_action: bool = True
     check_repeat_state: bool = True
     depth: int | None = Field(default=None, ge=1, le=10**6)  # never beyond the episode, which is the default
-    rollout_max_depth: int = Field(default=-1, ge=-1, le=10**6)  # as in RolloutEstimator; -1 goes to `depth`
+    lookahead: int | None = Field(default=None, ge=1, le=10**6)  # of the tree and its rollouts; `depth` by default
+    rollout_max_depth: int = Field(default=-1, ge=-1, le=10**6)  # as in RolloutEstimator; -1 goes to `lookahead`
     policy_first: bool = True  # whether a node's first action is the guide's
     # Fixes the size of the search, in place of a budget.
     iterations: int | None = Field(

@@ -1,5 +1,6 @@
 """DPW and VPW as planners of a suite: MCTS.jl itself (`julia`), or the embedded search (`native`)."""
 
+from collections.abc import Container
 from typing import Any
 
 import psutil
@@ -22,7 +23,7 @@ def _build(setup: Setup[Any]) -> Agent:
     return NativeTreeAgent(setup.domain, setup.options, setup.budget)
 
 
-def _check(setup: Setup[Any]) -> None:
+def check(setup: Setup[Any]) -> None:
     domain, options = setup.domain, setup.options
     if setup.backend == "julia":
         julia_setup.require()
@@ -45,29 +46,37 @@ def _check(setup: Setup[Any]) -> None:
     lower_domain(domain)
 
 
-def _seconds(setup: Setup[Any]) -> float:
+def seconds(setup: Setup[Any]) -> float:
     domain, options = setup.domain, setup.options
     operations = sum(len(list(walk(program.body))) for program in lower_domain(domain).values())
-    steps = min(options.depth or domain.horizon, domain.horizon / 2)
+    steps = min(options.lookahead or options.depth or domain.horizon, domain.horizon / 2)
     root_children = options.k_action * options.iterations**options.alpha_action
     return options.iterations * 1e-9 * (steps * (20 + 0.3 * operations) + root_children + 300)
 
 
-def _dpw_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
-    return {
-        "exploration_constant": trial.suggest_float("exploration_constant", 1e-3, 1e4, log=True),
-        "k_action": trial.suggest_float("k_action", 0.3, 30.0, log=True),
-        "alpha_action": trial.suggest_float("alpha_action", 0.05, 0.9),
-        "k_state": trial.suggest_float("k_state", 0.05, 10.0, log=True),
-        "alpha_state": trial.suggest_float("alpha_state", 0.0, 0.8),
-        "depth": trial.suggest_int("depth", min(2, domain.horizon), domain.horizon, log=True),
+def dpw_space(trial: Any, domain: gss.Domain, names: Container[str] = DPWOptions.model_fields) -> dict[str, Any]:
+    """Of those options that are among `names`. It holds shallow trees with long rollouts."""
+    ranges = {
+        "exploration_constant": (1e-3, 1e4, True),
+        "k_action": (0.3, 30.0, True),
+        "alpha_action": (0.05, 0.9, False),
+        "k_state": (0.05, 10.0, True),
+        "alpha_state": (0.0, 0.8, False),
     }
+    drawn = {
+        name: trial.suggest_float(name, low, high, log=log)
+        for name, (low, high, log) in ranges.items()
+        if name in names
+    }
+    depth, lookahead = (trial.suggest_int(name, 1, domain.horizon, log=True) for name in ("depth", "lookahead"))
+    to_the_end = trial.suggest_categorical("to_the_end", [True, False])
+    return drawn | {"depth": depth, "lookahead": domain.horizon if to_the_end else max(depth, lookahead)}
 
 
 def _vpw_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     fraction = trial.suggest_float("voo_std_fraction", 0.005, 0.5, log=True)
     return {
-        **_dpw_space(trial, domain),
+        **dpw_space(trial, domain),
         "voo_explore": trial.suggest_float("voo_explore", 0.05, 0.95),
         "voo_std": (fraction * (domain.actions.high - domain.actions.low)).tolist(),
     }
@@ -80,11 +89,11 @@ def _kind(summary: str, options: type[DPWOptions], search_space: Any) -> Planner
         build=_build,
         takes_budget=lambda options: options.iterations is None,
         backends=("julia", "native"),
-        check=_check,
+        check=check,
         search_space=search_space,
-        seconds=_seconds,
+        seconds=seconds,
     )
 
 
-DPW = _kind("Tree search with double progressive widening (MCTS.jl's DPWSolver)", DPWOptions, _dpw_space)
+DPW = _kind("Tree search with double progressive widening (MCTS.jl's DPWSolver)", DPWOptions, dpw_space)
 VPW = _kind("DPW that draws new actions by Voronoi optimistic optimisation", VPWOptions, _vpw_space)

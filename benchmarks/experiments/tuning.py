@@ -71,7 +71,7 @@ def _tunable(jobs: list[Job]) -> list[Job]:
     """Of each planner that has a search space, on each domain setting, the job with the smallest budget."""
     chosen: dict[str, Job] = {}
     for job in sorted(jobs, key=lambda job: job.budget or 0):
-        if job.kind in registry.BUILT_IN and registry.built_in(job.kind).search_space:
+        if job.options and job.kind in registry.BUILT_IN and registry.built_in(job.kind).search_space:
             chosen.setdefault(digest([job.domain, job.params, job.planner]), job)
     if not chosen:
         names = [name for name in registry.BUILT_IN if registry.built_in(name).search_space]

@@ -22,13 +22,23 @@ BUILT_IN = {
     "gss-paper": "benchmarks.planners.paper:GSS_PAPER",
     "dpw": "baselines.trees.widening:DPW",
     "vpw": "baselines.trees.widening:VPW",
+    "uct": "baselines.trees.rivals.uct:UCT",
+    "kr-uct": "baselines.trees.rivals.kr_uct:KR_UCT",
+    "voot": "baselines.trees.rivals.voot:VOOT",
+    "vg-uct": "baselines.trees.rivals.vg_uct:VG_UCT",
+    "poly-hoot": "baselines.trees.rivals.poly_hoot:POLY_HOOT",
+    "cmcgs": "baselines.trees.rivals.cmcgs:CMCGS",
     "pomdps": "baselines.trees.pomdps:POMDPS",
     "sparse-sampling": "baselines.sampling.sparse_sampling:SPARSE_SAMPLING",
     "mppi": "baselines.sampling.mppi:MPPI",
     "cem": "baselines.sampling.cem:CEM",
+    "policy-gradient": "baselines.sampling.policy_gradient:POLICY_GRADIENT",
     "guide": "baselines.controllers:GUIDE",
     "random": "baselines.controllers:RANDOM",
 }
+
+# Suites from before these were built in may mean a domain's controller of the same name, so that comes first.
+_YIELDING = ("uct", "kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs", "policy-gradient")
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class ConfiguredPlanner:
         return digest([self.code, canonical(self.recorded_options), self.backend, cores, device])
 
     def setup(self, loaded: LoadedDomain, budget: float | None, folder: Path) -> Setup[Any]:
-        domain = loaded.without_solutions if self.name in BUILT_IN else loaded.without_value
+        domain = loaded.without_solutions if self.name in _built_in_names(loaded) else loaded.without_value
         return Setup(domain, self.options, budget, self.backend, folder)
 
 
@@ -61,17 +71,22 @@ def built_in(name: str) -> PlannerKind[Any]:
     return getattr(importlib.import_module(module), attribute)
 
 
+def _built_in_names(loaded: LoadedDomain) -> list[str]:
+    taken = set(map(normal_name, loaded.domain.controllers))
+    return [name for name in BUILT_IN if name not in _YIELDING or name not in taken]
+
+
 def spelling(name: str, loaded: LoadedDomain) -> str | None:
-    """`name` as this domain knows it; None if it is no planner here. A domain's controllers hide no built-in."""
+    """`name` as this domain knows it; None if it is no planner here."""
     if ":" in name or name.endswith(".py"):
         return name
-    known = {normal_name(key): key for key in [*loaded.domain.controllers, *BUILT_IN]}
+    known = {normal_name(key): key for key in [*loaded.domain.controllers, *_built_in_names(loaded)]}
     return known.get(normal_name(name))
 
 
 def find(name: str, loaded: LoadedDomain, folder: Path) -> tuple[PlannerKind[Any], Any]:
     """The kind of planner with this spelling, and the fingerprint of its code."""
-    if name in BUILT_IN:
+    if name in _built_in_names(loaded):
         return built_in(name), [name, _module_fingerprint(BUILT_IN[name].partition(":")[0])]
     if name in loaded.domain.controllers:
         return controller_kind(name), fingerprints.of_controller(loaded.domain, name, loaded.source_fingerprint)

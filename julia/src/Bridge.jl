@@ -39,35 +39,74 @@ end
 "Load an exported module. Its functions can be called only from a later call into Julia."
 load_domain(source::String) = include_string(Module(), source, "domain.jl")
 
-function Agent(make_plan, domain::Module, address::Integer)
-    mdp, rng = DomainMDP(domain), copy(Random.default_rng())
+function Agent(make_plan, domain::Module, address::Integer; options...)
+    mdp, rng = DomainMDP(domain; options...), copy(Random.default_rng())
     buffer = unsafe_wrap(Array, Ptr{Float64}(UInt(address)), domain.STATE_DIM + domain.ACTION_DIM + 2)
     return Agent(mdp, rng, make_plan(mdp, rng), buffer, true, 0.0)
 end
 
-"MCTS.jl's `DPWSolver`, for a `budget` in seconds or a number of `iterations`."
-function mcts_agent(domain, address; budget, iterations, depth, max_nodes, voo_explore, voo_std, voo_tries, options...)
+"Rollouts of the guide that go `beyond[]` steps past the tree's depth."
+struct LongRollouts{P,R}
+    guide::P
+    rng::R
+    beyond::Base.RefValue{Int}
+end
+
+function MCTS.estimate_value(rollouts::LongRollouts, mdp::DomainMDP, state, depth::Int)
+    simulator = POMDPTools.RolloutSimulator(rollouts.rng, depth + rollouts.beyond[])
+    return POMDPs.simulate(simulator, mdp, rollouts.guide, state)
+end
+
+"A plan by the solver of MCTS.jl that `build(; options...)` gives, for a `budget` in seconds or some `iterations`."
+function tree_plan(build, mdp, rng; budget, iterations, depth, lookahead, max_nodes)
+    n_iterations = iterations === nothing ? ceil(Int, min(budget * MAX_RATE, max_nodes)) : iterations
+    # The solver starts its clock only once it has allocated the tree. This one stands still until the deadline,
+    # which counts from the start of the whole call.
+    deadline = Ref(0.0)
+    timer = () -> max(clock() - deadline[], 0.0)
+    rollouts = LongRollouts(GuidePolicy(mdp, rng), rng, Ref(0))
+    solver = build(rollouts; rng, n_iterations, timer, max_time=floatmin())
+    planner = POMDPs.solve(solver, mdp)
+    return function (state, start, seconds, _)
+        reach = min(something(lookahead, depth, typemax(Int)), steps_left(mdp))
+        solver.depth = min(something(depth, reach), reach)
+        rollouts.beyond[] = reach - solver.depth
+        deadline[] = start + seconds
+        try
+            action, info = POMDPTools.action_info(planner, state)
+            solver isa MCTS.DPWSolver && return action, info
+            isfinite(sum(planner.tree.q)) || error(NOT_FINITE)
+            return action, (tree_queries=planner.tree.total_n[1],)
+        catch
+            planner.tree === nothing || all(isfinite, planner.tree.q) || error(NOT_FINITE)
+            rethrow()
+        finally
+            MCTS.clear_tree!(planner)
+        end
+    end
+end
+
+"MCTS.jl's `DPWSolver`."
+function mcts_agent(
+    domain, address; budget, iterations, depth, lookahead, max_nodes, rollout_max_depth, voo_explore, voo_std, voo_tries,
+    options...
+)
     return Agent(domain, address) do mdp, rng
         voo = voo_explore < 1 ? VOO(mdp, rng; explore=voo_explore, std=voo_std, tries=voo_tries) : nothing
-        n_iterations = iterations === nothing ? ceil(Int, min(budget * MAX_RATE, max_nodes)) : iterations
-        # The solver starts its clock only once it has allocated the tree. This one stands still until the deadline,
-        # which counts from the start of the whole call.
-        deadline = Ref(0.0)
-        timer = () -> max(clock() - deadline[], 0.0)
-        solver = dpw_solver(mdp; rng, voo, n_iterations, timer, max_time=floatmin(), options...)
-        planner = POMDPs.solve(solver, mdp)
-        return function (state, start, seconds, _)
-            solver.depth = min(something(depth, typemax(Int)), steps_left(mdp))
-            deadline[] = start + seconds
-            try
-                return POMDPTools.action_info(planner, state)
-            catch
-                planner.tree === nothing || all(isfinite, planner.tree.q) || error(NOT_FINITE)
-                rethrow()
-            finally
-                MCTS.clear_tree!(planner)
-            end
+        function build(rollouts; shared...)
+            long = lookahead === nothing || rollout_max_depth >= 0 ? () : (estimate_value=rollouts,)
+            return dpw_solver(mdp; voo, rollout_max_depth, shared..., options..., long...)
         end
+        return tree_plan(build, mdp, rng; budget, iterations, depth, lookahead, max_nodes)
+    end
+end
+
+"MCTS.jl's `MCTSSolver`, on `actions` that are given as one flat list."
+function uct_agent(domain, address; actions, exploration_constant, sizes...)
+    members = [Tuple(Float64.(action)) for action in Iterators.partition(collect(actions), domain.ACTION_DIM)]
+    return Agent(domain, address; actions=members) do mdp, rng
+        build(rollouts; shared...) = MCTS.MCTSSolver(; exploration_constant, estimate_value=rollouts, shared...)
+        return tree_plan(build, mdp, rng; sizes...)
     end
 end
 

@@ -1,8 +1,9 @@
 """
-    DomainMDP(Domain)
+    DomainMDP(Domain; actions)
 
 An exported module as a `POMDPs.MDP`. States and actions are tuples of `Float64`; `actions` gives an [`ActionBox`](@ref)
-or a vector. A state holds no clock: an episode lasts [`steps_left`](@ref) more steps.
+or a vector. A state holds no clock: an episode lasts [`steps_left`](@ref) more steps. A vector of `actions` stands
+in for the domain's own.
 """
 mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: POMDPs.MDP{S,A}
     functions::Functions  # step, reward, terminal, and guide or nothing; each has its own type, so calls are inlined
@@ -13,10 +14,10 @@ mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: POMDPs.MDP{S,A}
     work::Int  # simulator steps so far
 end
 
-function DomainMDP(domain::Module)
+function DomainMDP(domain::Module; actions=domain.FINITE_ACTIONS)
     guide = domain.HAS_GUIDE ? domain.guide : nothing
     functions = (step=domain.step, reward=domain.reward, terminal=domain.terminal, guide=guide)
-    space = something(domain.FINITE_ACTIONS, ActionBox(domain.ACTION_LOW, domain.ACTION_HIGH))
+    space = something(actions, ActionBox(domain.ACTION_LOW, domain.ACTION_HIGH))
     S, A = NTuple{domain.STATE_DIM,Float64}, NTuple{domain.ACTION_DIM,Float64}
     return DomainMDP{S,A,domain.NOISE_DIM,typeof(space),typeof(functions)}(
         functions, space, domain.INITIAL_STATES, domain.DISCOUNT, domain.HORIZON, 0

@@ -54,6 +54,19 @@ end
         end
     end
 
+    @testset "a shallow tree's rollouts go on to the lookahead" begin
+        buffer, Bridge = zeros(4), GSSBench.Bridge  # the state, the action, the steps and the iterations
+        address, sizes = UInt(pointer(buffer)), (budget=nothing, iterations=300, depth=1, lookahead=4, max_nodes=1000)
+        voo = (voo_explore=1.0, voo_std=(0.1,), voo_tries=1)
+        uct = Bridge.uct_agent(Line, address; actions=[-1.0, 0.0, 1.0], exploration_constant=1.0, sizes...)
+        dpw = Bridge.mcts_agent(Line, address; rollout_max_depth=-1, k_state=1e9, voo..., sizes...)
+        for (agent, steps) in ((dpw, 5), (dpw, 2), (uct, 5))
+            Bridge.decide(agent, steps, Inf)
+            @test buffer[3:4] == [300 * min(steps, 4), 300]
+        end
+        @test buffer[2] == 1
+    end
+
     @testset "VOO gathers actions around the best" begin
         # Over many searches, so that it holds for any stream: Julia's differ between versions.
         function share_near_best(explore, seeds)

@@ -74,3 +74,9 @@ def test_the_variants_are_their_originals_in_other_coordinates():
         after = plain.step(s, a, xi[:2]), hidden.step(disguised, a, xi)
         assert plain.reward(s, a, after[0]) == hidden.reward(disguised, a, after[1])
         s, disguised = after
+
+
+def test_a_controller_keeps_a_name_that_was_free_in_an_earlier_release(plan_of, user_folder):
+    path = user_folder / "walk.py"
+    path.write_text(path.read_text().replace("dead_beat", "UCT"))
+    assert [(job.kind, job.budget) for job in plan_of(planners="uct", budgets=0.1).jobs] == [("UCT", None)]

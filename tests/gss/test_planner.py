@@ -120,10 +120,14 @@ def test_no_edge_matrix_is_held_whole(backup):
     assert max(sizes(jax.make_jaxpr(planner.plan)(jnp.ones(1), KEY).jaxpr)) < 2048 * 64 * 2048 / 100
 
 
-def test_the_program_for_a_gpu_needs_no_cpu_kernel():
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_the_program_for_a_gpu_needs_no_cpu_kernel(backend, monkeypatch):
+    """As it is traced on a machine with a GPU, and as it is exported from one without."""
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
     planner = gss.Planner(LQ, 32, 4, 2)
     module = jax.export.export(jax.jit(planner.plan), platforms=["cuda"])(jnp.ones(1), KEY).mlir_module()
-    assert "stablehlo.exponential" in module and "gss_gaussian_sums" not in module
+    assert "stablehlo.exponential" in module and "@gss_" not in module
+    assert ("inlineable" in module) == (backend == "cpu")  # the fences are for XLA's CPU compiler
 
 
 @pytest.mark.parametrize(

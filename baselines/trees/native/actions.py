@@ -32,14 +32,14 @@ def propose(context: Any, tree: Any, node: Any, state: Any, action: Any) -> None
     """Write the next action to try at a state node."""
     if node.length == 0 and context.policy_first and context.guide:
         call(context.guide, (state, action))
-    elif node.length > 1 and context.voo_explore < 1 and _draw_unit(context) >= context.voo_explore:
+    elif node.length > 1 and context.voo_explore < 1 and draw_unit(context) >= context.voo_explore:
         _voronoi_action(context, tree, node, action)
     else:
         uniform_action(context, action)
 
 
 @inner
-def _draw_unit(context: Any) -> float:
+def draw_unit(context: Any) -> float:
     call(context.draws.uniform, (context.generator, context.number, 1))
     return context.number[0]
 
@@ -58,7 +58,7 @@ def _voronoi_action(context: Any, tree: Any, node: Any, action: Any) -> None:
     centre = tree.actions[tree.action_nodes[best_child(tree, node, 0.0)].action]
     candidate, closest = context.candidate, np.inf
     for _ in range(context.voo_tries):
-        _draw_around(context, centre, candidate)
+        draw_around(context, centre, candidate)
         distance = _squared_distance(candidate, centre)
         in_cell = True
         for sibling in range(node.first, node.first + node.length):
@@ -73,7 +73,7 @@ def _voronoi_action(context: Any, tree: Any, node: Any, action: Any) -> None:
 
 
 @inner
-def _draw_around(context: Any, centre: Any, candidate: Any) -> None:
+def draw_around(context: Any, centre: Any, candidate: Any) -> None:
     """A Gaussian truncated to the box; of a finite set, the member nearest to that."""
     for i in range(len(centre)):
         candidate[i] = centre[i]

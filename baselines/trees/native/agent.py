@@ -1,6 +1,6 @@
 """The embedded tree search as an agent. The clock is read here, between batches of iterations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +12,7 @@ from baselines.agent import Decision
 from baselines.trees.native.compiler import entry_point
 from baselines.trees.native.context import make_context
 from baselines.trees.native.draws import Draws, random_draws, seeded
+from baselines.trees.native.rules import Widening
 from baselines.trees.native.search import search
 from baselines.trees.native.tree import NONE, allocate
 from baselines.trees.options import DPWOptions
@@ -22,10 +23,18 @@ _STOP_EARLY_BY = 0.01  # of the budget
 
 class NativeTreeAgent:
     def __init__(
-        self, domain: gss.Domain, options: DPWOptions, budget: float | None, draws: Draws | None = None
+        self,
+        domain: gss.Domain,
+        options: DPWOptions,
+        budget: float | None,
+        draws: Draws | None = None,
+        *,
+        rule: Any = None,
+        actions: np.ndarray | None = None,
+        search: Callable[..., int] = search,
     ) -> None:
         self._options, self._budget = options, budget
-        self.context = make_context(domain, options, draws or random_draws())
+        self.context = make_context(domain, options, draws or random_draws(), rule or Widening(), actions)
         self.tree = allocate(options.max_nodes, domain.state_dim, domain.actions.dim)
         warm_up = self.context, self.tree, np.zeros(domain.state_dim), 1, 1, True
         self._search = entry_point(search, *map(numba.typeof, warm_up))
@@ -33,7 +42,8 @@ class NativeTreeAgent:
 
     @property
     def info(self) -> Mapping[str, Any]:
-        return {"implementation": "embedded tree search", "versions": {"numba": numba.__version__}}
+        facts = {"implementation": "embedded tree search", "versions": {"numba": numba.__version__}}
+        return facts | {"exploration_constant": self._options.exploration_constant}
 
     def reset(self, seed: int) -> None:
         self.context.generator[:] = seeded(seed)
@@ -41,7 +51,8 @@ class NativeTreeAgent:
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         start = perf_counter()
         root = np.array(state, np.float64).reshape(self.tree.states.shape[1])
-        depth = min(steps_left, len(self.context.path))
+        self.context.reach[0] = reach = min(steps_left, self._options.lookahead or len(self.context.path))
+        depth = min(reach, len(self.context.path))
         done, batch, before = 0, 1, start
         while batch > 0:
             best = self._search(self.context, self.tree, root, depth, batch, done == 0)

@@ -23,13 +23,29 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, 
 inner: Any = numba.njit(**_OPTIONS, **_INNER)
 
 
+def chosen_by_type(implementation: Callable[[Any], Callable[..., Any]]) -> Any:
+    """A function for compiled code, which runs the `implementation` for the Numba type of its first argument."""
+
+    def function(*arguments: Any) -> Any:
+        raise TypeError("Only compiled code can call this function.")
+
+    overload: Any = numba.extending.overload(function, jit_options=_OPTIONS | _INNER, strict=False)
+    overload(lambda *types: _spread(implementation(types[0])))
+    return function
+
+
+def _spread(function: Callable[..., Any]) -> Callable[..., Any]:
+    compiled = inner(function)
+    return lambda *types: compiled(*types)
+
+
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:20]
 
 
 def cache_folder() -> Path:
-    """Numba misses a change to a function that a cached one calls, so each version of this package has its own."""
-    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(threefry.__file__)]
+    """Numba misses a change to a function that a cached one calls, so each version of the trees has its own."""
+    files = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(threefry.__file__)]
     sources = b"".join(path.read_bytes() for path in files)
     return gss.cache.folder() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
 

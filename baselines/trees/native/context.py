@@ -1,6 +1,6 @@
 """All that a search reads besides its tree: the domain, the options and the source of random numbers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Context(NamedTuple):
     voo_explore: float  # 1 for DPW
     voo_tries: int
     voo_std: np.ndarray  # [m]
+    rule: Any  # see `rules`
+    reach: np.ndarray  # [1]: the steps from the root to the end of a rollout, in this decision
     draws: Draws
     generator: np.ndarray
     # Scratch space.
@@ -50,9 +52,14 @@ class Context(NamedTuple):
     number: np.ndarray  # [1]
 
 
-def make_context(domain: gss.Domain, options: DPWOptions, draws: Draws) -> Context:
+def make_context(
+    domain: gss.Domain, options: DPWOptions, draws: Draws, rule: Any, actions: np.ndarray | None
+) -> Context:
+    """`actions` [count, m] stand in for the domain's own, as a finite set."""
     functions = compile_programs(lower_domain(domain))
     space = domain.actions
+    if actions is None:
+        actions = space.values if isinstance(space, gss.Finite) else np.empty((0, space.dim))
     voo = options if isinstance(options, VPWOptions) else VPWOptions(voo_explore=1.0)
     return Context(
         step=functions["step"].address,
@@ -62,11 +69,13 @@ def make_context(domain: gss.Domain, options: DPWOptions, draws: Draws) -> Conte
         discount=float(domain.discount),
         low=np.array(space.low),
         high=np.array(space.high),
-        finite_actions=np.array(space.values, order="C") if isinstance(space, gss.Finite) else np.empty((0, space.dim)),
+        finite_actions=np.array(actions, order="C"),
         **{name: getattr(options, name) for name in Context._fields if name in DPWOptions.model_fields},
         voo_explore=voo.voo_explore,
         voo_tries=voo.voo_tries,
         voo_std=voo.std_for(space),
+        rule=rule,
+        reach=np.ones(1, np.int64),
         draws=draws,
         generator=seeded(0),
         path=np.empty(options.depth or domain.horizon, _PATH),

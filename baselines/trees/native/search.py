@@ -1,20 +1,18 @@
-"""Monte Carlo tree search with double progressive widening, decision for decision as MCTS.jl makes it."""
+"""Monte Carlo tree search with progressive widening of successors. Under DPW's rule it decides as MCTS.jl does."""
 
 import math
 from typing import Any
 
-from baselines.trees.native.actions import draw_index, propose, uniform_action
+from baselines.trees.native import rules
+from baselines.trees.native.actions import draw_index
 from baselines.trees.native.compiler import inner
-from baselines.trees.native.intrinsics import call
+from baselines.trees.native.simulation import rollout, simulate
 from baselines.trees.native.tree import (
     NONE,
-    add_action,
     add_transition,
-    best_child,
     clear,
     copy,
     find_or_add_state,
-    has_action,
 )
 
 
@@ -30,7 +28,7 @@ def search(context: Any, tree: Any, root: Any, depth: int, iterations: int, fres
         length, value = _descend(context, tree, depth)
         if not math.isfinite(_back_up(context, tree, length, value)):
             return NONE
-    return tree.action_nodes[best_child(tree, tree.state_nodes[0], 0.0)].action
+    return tree.action_nodes[rules.best(context, tree)].action
 
 
 @inner
@@ -42,13 +40,10 @@ def _descend(context: Any, tree: Any, depth: int) -> tuple[int, float]:
         node, state = tree.state_nodes[index], tree.states[index]
         if node.terminal:
             return length, 0.0
-        if length < depth:
-            _widen_actions(context, tree, node, state)
-        if length == depth or node.length == 0:  # only a full tree leaves a node without actions
+        place = rules.choose(context, tree, node, state, length) if length < depth else NONE
+        if place == NONE:
             copy(state, leaf)
             break
-        exploration = context.exploration_constant * math.sqrt(math.log(max(node.visits, 1)))
-        place = best_child(tree, node, exploration)
         child, visit = tree.action_nodes[place], context.path[length]
         visit.node, visit.choice = index, place - node.first
         length += 1
@@ -56,16 +51,16 @@ def _descend(context: Any, tree: Any, depth: int) -> tuple[int, float]:
             transition = tree.transitions[child.first + draw_index(context, child.length)]
             index, visit.reward = transition.node, transition.reward
             continue
-        visit.reward, terminal = _simulate(context, tree, state, tree.actions[child.action], leaf)
+        visit.reward, terminal = simulate(context, tree, state, tree.actions[child.action], leaf)
         n_known = tree.used[0].states
         index = find_or_add_state(tree, leaf, terminal, context.check_repeat_state)
         if index != NONE:
-            add_transition(tree, child, index, visit.reward)
+            add_transition(tree, child, index, visit.reward, index == n_known)
         if terminal:
             return length, 0.0
         if index in (NONE, n_known):
             break
-    return length, _rollout(context, tree, depth - length)
+    return length, rollout(context, tree, length)
 
 
 @inner
@@ -79,51 +74,10 @@ def _back_up(context: Any, tree: Any, length: int, value: float) -> float:
         child.visits += 1
         child.q += (value - child.q) / child.visits
         child.uncertainty = 1 / math.sqrt(child.visits)
+        rules.learn(context, tree, level, length, value)
     return value
-
-
-@inner
-def _widen_actions(context: Any, tree: Any, node: Any, state: Any) -> None:
-    if not context.enable_action_pw:
-        for member in range(node.length, len(context.finite_actions)):
-            add_action(tree, node, context.finite_actions[member])
-    elif node.length <= context.k_action * math.pow(node.visits, context.alpha_action):
-        propose(context, tree, node, state, context.action)
-        if not (context.check_repeat_action and has_action(tree, node, context.action)):
-            add_action(tree, node, context.action)
 
 
 @inner
 def _wants_successor(context: Any, child: Any) -> bool:
     return context.enable_state_pw and child.successors <= context.k_state * math.pow(child.visits, context.alpha_state)
-
-
-@inner
-def _simulate(context: Any, tree: Any, state: Any, action: Any, successor: Any) -> tuple[float, bool]:
-    """Write a random successor. Returns the reward, and whether the successor is terminal."""
-    tree.used[0].steps += 1
-    call(context.draws.normal, (context.generator, context.noise, len(context.noise)))
-    call(context.step, (state, action, context.noise, successor))
-    call(context.reward, (state, action, successor, context.number))
-    reward = context.number[0]
-    call(context.terminal, (successor, context.number))
-    return reward, context.number[0] != 0
-
-
-@inner
-def _rollout(context: Any, tree: Any, depth_left: int) -> float:
-    """The discounted return of the guide, or of random actions, from `context.states[0]`, which is not terminal."""
-    state, successor = context.states[0], context.states[1]
-    total, weight = 0.0, 1.0
-    for _ in range(depth_left if context.rollout_max_depth < 0 else context.rollout_max_depth):
-        if context.guide:
-            call(context.guide, (state, context.action))
-        else:
-            uniform_action(context, context.action)
-        reward, terminal = _simulate(context, tree, state, context.action, successor)
-        total += weight * reward
-        if terminal:
-            break
-        weight *= context.discount
-        state, successor = successor, state
-    return total

@@ -41,12 +41,17 @@ class Tree(NamedTuple):
     used: np.ndarray  # [1]: how much of each array is in use, and the simulator steps taken
 
 
+def most_actions(max_nodes: int) -> int:
+    """The rows of `Tree.actions`."""
+    return 2 * max_nodes
+
+
 def allocate(max_nodes: int, state_dim: int, action_dim: int) -> Tree:
     """The system gives memory only to the pages that a search reaches."""
     return Tree(
         states=np.empty((max_nodes, state_dim)),
         state_nodes=np.empty(max_nodes, STATE_NODE),
-        actions=np.empty((2 * max_nodes, action_dim)),
+        actions=np.empty((most_actions(max_nodes), action_dim)),
         action_nodes=np.empty(4 * max_nodes, ACTION_NODE),
         transitions=np.empty(4 * max_nodes, TRANSITION),
         slots=np.empty(max(4 * max_nodes, _FIRST_SLOTS), np.int32),
@@ -142,11 +147,21 @@ def _extend(owner: Any, array: Any, in_use: int) -> tuple[int, int]:
 
 
 @inner
-def has_action(tree: Any, node: Any, action: Any) -> bool:
+def find_action(tree: Any, node: Any, action: Any) -> int:
+    """The place of a node's child with this action, or NONE."""
     child, end = node.first, node.first + node.length
     while child < end and not same(tree.actions[tree.action_nodes[child].action], action):
         child += 1
-    return child < end
+    return child if child < end else NONE
+
+
+@inner
+def find_or_add_action(tree: Any, node: Any, action: Any) -> int:
+    """Likewise, after adding it if there is room. Adding one may move the node's other children."""
+    place, before = find_action(tree, node, action), node.length
+    if place == NONE:
+        add_action(tree, node, action)
+    return place if node.length == before else node.first + before
 
 
 @inner
@@ -165,12 +180,12 @@ def add_action(tree: Any, node: Any, action: Any) -> None:
 
 
 @inner
-def add_transition(tree: Any, child: Any, successor: int, reward: float) -> None:
-    """Does nothing if the tree is full."""
+def add_transition(tree: Any, child: Any, successor: int, reward: float, is_new: bool) -> None:
+    """To a `successor` node that `is_new` to the tree, or not. Does nothing if the tree is full."""
     place, tree.used[0].transitions = _extend(child, tree.transitions, tree.used[0].transitions)
     if place != NONE:
         tree.transitions[place].node, tree.transitions[place].reward = successor, reward
-        earliest = child.first
+        earliest = place if is_new else child.first
         while tree.transitions[earliest].node != successor:
             earliest += 1
         child.successors += earliest == place
