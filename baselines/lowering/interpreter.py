@@ -81,7 +81,7 @@ def _check_calls(jaxpr: Any) -> None:
     for equation in jaxpr.eqns:
         for inner in jaxprs_in_params(equation.params):
             pairs = zip(equation.invars, inner.invars, strict=False) if equation.primitive.name == "jit" else ()
-            if any(given.aval.dtype != taken.aval.dtype for given, taken in pairs):
+            if any(given.aval.dtype != taken.aval.dtype for given, taken in pairs):  # type: ignore[attr-defined]
                 raise TypeError(f"a constant of `{equation.params['name']}` is in the other precision")
             _check_calls(inner)
 

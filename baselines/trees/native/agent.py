@@ -32,8 +32,9 @@ class NativeTreeAgent:
         rule: Any = None,
         actions: np.ndarray | None = None,
         search: Callable[..., int] = search,
+        largest_batch: int = _LARGEST_BATCH,
     ) -> None:
-        self._options, self._budget = options, budget
+        self._options, self._budget, self._largest_batch = options, budget, largest_batch
         self.context = make_context(domain, options, draws or random_draws(), rule or Widening(), actions)
         self.tree = allocate(options.max_nodes, domain.state_dim, domain.actions.dim)
         warm_up = self.context, self.tree, np.zeros(domain.state_dim), 1, 1, True
@@ -62,7 +63,7 @@ class NativeTreeAgent:
                 )
             done += batch
             now = perf_counter()
-            batch = min(self._next_batch(done, now - start, rate=batch / max(now - before, 1e-9)), _LARGEST_BATCH)
+            batch = min(self._next_batch(done, now - start, rate=batch / max(now - before, 1e-9)), self._largest_batch)
             before = now
         return Decision(self.tree.actions[best].copy(), work=int(self.tree.used["steps"][0]), iterations=done)
 

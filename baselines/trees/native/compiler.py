@@ -29,8 +29,8 @@ def chosen_by_type(implementation: Callable[[Any], Callable[..., Any]]) -> Any:
     def function(*arguments: Any) -> Any:
         raise TypeError("Only compiled code can call this function.")
 
-    overload: Any = numba.extending.overload(function, jit_options=_OPTIONS | _INNER, strict=False)
-    overload(lambda *types: _spread(implementation(types[0])))
+    overload: Any = numba.extending.overload
+    overload(function, jit_options=_OPTIONS | _INNER, strict=False)(lambda *types: _spread(implementation(types[0])))
     return function
 
 

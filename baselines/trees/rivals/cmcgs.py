@@ -18,9 +18,10 @@ from baselines.trees.native.intrinsics import call
 from baselines.trees.native.simulation import rollout, simulate
 from baselines.trees.native.tree import NONE, copy
 from baselines.trees.rivals import cmcgs_graph, shared
-from baselines.trees.rivals.cmcgs_graph import TOP, Graph, absorb, fit, nearest, open_layer
+from baselines.trees.rivals.cmcgs_graph import TOP, Graph, absorb, nearest, open_layer
 
 _FIRST_LAYERS = 3
+_BATCH = 8  # iterations between looks at the clock; few, as one that clusters takes many times as long
 _RECORD = np.dtype([("layers", "i8"), ("best", "f8")])
 
 
@@ -57,8 +58,7 @@ def search(context: Any, tree: Any, root: Any, depth: int, iterations: int, fres
             _in_the_box(context, graph.actions[0, graph.layers[0].samples % graph.returns.shape[1]], tree.actions[0])
         for level in range(length):
             absorb(graph, level, value)
-    if not context.rule.deterministic:  # the best trajectory would be the luckiest
-        fit(graph, 0, 0)
+    if not context.rule.deterministic and graph.nodes[0, 0].fitted:  # the best trajectory would be the luckiest
         _in_the_box(context, graph.policies[0, 0, 0], tree.actions[0])
     return 0
 
@@ -109,7 +109,9 @@ def _build(setup: Setup[CMCGSOptions]) -> Agent:
     sizes = min(own.depth or domain.horizon, domain.horizon), own.memory, own.node_size
     graph = cmcgs_graph.allocate(*sizes, own.elite_fraction, domain.state_dim, domain.actions.dim)
     rule = Rule(graph, own.greedy_chance, own.greedy_noise, not domain.noise_dim, np.zeros(1, _RECORD))
-    return NativeTreeAgent(domain, shared.tree_options(setup, max_nodes=2), setup.budget, rule=rule, search=search)
+    return NativeTreeAgent(
+        domain, shared.tree_options(setup, max_nodes=2), setup.budget, rule=rule, search=search, largest_batch=_BATCH
+    )
 
 
 def _space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from baselines.trees.native.tree import NONE, copy, find_or_add_action, most_act
 from baselines.trees.options import VPWOptions
 from baselines.trees.rivals import shared
 
-_CANDIDATES, _LEAST_KERNEL = 10, 0.02  # the paper's k and τ
+_CANDIDATES, _LEAST_KERNEL = 10, 0.02  # draws for a new action, and how near the chosen one they must lie
 _WEIGHT, _SUM = range(2)  # of an action's neighbours: their visits and their returns, weighted by the kernel
 _CAUTION = 0.1  # of the exploration constant, for the lower bound by which the root's action is chosen
 
