@@ -36,10 +36,12 @@ class GaussianUpdate(abc.ABC):
     bank: Array  # smooth noise [T, m, count]
     rollouts: int
     numbers: Mapping[str, Array]  # the options that are numbers, and `guided_share`
+    drop_worse_half: bool = True  # of the candidates, before `refit`
+    unperturbed: bool = True  # whether the mean, the last best and the guide are candidates too
 
     @abc.abstractmethod
     def refit(self, params: GaussianParams, scores: Array, actions: Array) -> tuple[Array, Array]:
-        """The weights [B] in the next mean and the next std [T, m], from the better half of the candidates.
+        """The weights [B] in the next mean and the next std [T, m], from the candidates that are not dropped.
 
         Their `scores` are [B] and their `actions` [T, m, B], the best first.
         """
@@ -50,21 +52,23 @@ class GaussianUpdate(abc.ABC):
         return GaussianParams(sequence, sequence, std, std, jnp.int32(0), jnp.array(False))
 
     def sample(self, domain: gss.Domain, params: GaussianParams, key: Array) -> Candidates:
-        count, mean = self.rollouts - _UNPERTURBED, params.mean
+        count, mean = self.rollouts - self.unperturbed * _UNPERTURBED, params.mean
         guided = (jnp.arange(count) < self.numbers["guided_share"] * count).astype(float)
         usual, other = guided[0], guided[-1]
         kept = [mean.offsets(usual), mean.offsets(other), params.best.offsets(usual), jnp.zeros_like(params.std)]
         centres = mean.actions[..., None] - guided * mean.guided[..., None]
         drawn = centres + params.std[..., None] * perturbations.draw(self.bank, key, count)
+        if not self.unperturbed:
+            return Candidates(drawn, guided)
         feedback = jnp.concatenate([jnp.stack([usual, other, usual, 1.0]), guided])
         return Candidates(batches.concatenate([jnp.stack(kept, axis=2), drawn], axis=2), feedback)
 
     def update(self, domain: gss.Domain, params: GaussianParams, scored: Scored) -> GaussianParams:
-        scores, order = lax.top_k(scored.scores, self.rollouts // 2)
+        scores, order = lax.top_k(scored.scores, self.rollouts // 2 if self.drop_worse_half else self.rollouts)
         followed = scored.pick(order)
         weights, std = self.refit(params, scores, followed.actions)
         mean = jax.tree.map(lambda array: jnp.matmul(array, weights, precision="highest"), followed)
-        guide_leads = (scored.returns[:, _GUIDE] > scored.returns[:, :2].max(axis=1)).all()
+        guide_leads = self.unperturbed & (scored.returns[:, _GUIDE] > scored.returns[:, :2].max(axis=1)).all()
         return GaussianParams(mean, followed.member(0), std, params.first_std, params.iteration + 1, guide_leads)
 
     def shift(self, params: GaussianParams) -> GaussianParams:

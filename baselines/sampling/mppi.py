@@ -1,5 +1,7 @@
 """Model predictive path integral control (Williams et al., 2017), iterated and annealed within a decision."""
 
+import dataclasses
+import functools
 from typing import Any
 
 import jax
@@ -8,7 +10,7 @@ from jax import Array
 from pydantic import Field
 
 import gss
-from baselines.agent import PlannerKind
+from baselines.agent import PlannerKind, Setup
 from baselines.sampling import shooting
 from baselines.sampling.gaussian import GaussianParams, GaussianUpdate
 
@@ -16,17 +18,38 @@ _HUGE = 1e30  # stands for infinity where that would give NaN
 
 
 class MPPIOptions(shooting.ShootingOptions):
-    temperature: float = Field(0.3, gt=0)  # in units of the gap between the best and the median return
+    """The defaults have aids that the textbook's form lacks."""
+
+    temperature: float = Field(0.3, gt=0)
+    rescale_temperature: bool = True  # its unit is then the gap from the best return to the worst that is kept
     annealing: float = Field(0.3, ge=0)  # iteration i draws with noise / (1 + annealing * i)
+    drop_worse_half: bool = True
+    unperturbed: bool = True
+    control_cost: bool = False  # the term λ uᵀ Σ⁻¹ ε, which pulls actions towards 0
 
 
+@dataclasses.dataclass(frozen=True)
 class MPPIUpdate(GaussianUpdate):
     """A mean weighted by the exponential of the return, and a standard deviation that shrinks by a schedule."""
 
+    rescale_temperature: bool = True
+    control_cost: bool = False
+
     def refit(self, params: GaussianParams, scores: Array, actions: Array) -> tuple[Array, Array]:
         regrets = jnp.nan_to_num(scores[0] - scores, nan=0.0, posinf=_HUGE)
-        weights = jax.nn.softmax(-regrets / (regrets[-1] + 1 / _HUGE) / self.numbers["temperature"])
-        return weights, params.first_std / (1 + self.numbers["annealing"] * (params.iteration + 1))
+        if self.rescale_temperature:
+            regrets /= regrets[-1] + 1 / _HUGE
+        costs = regrets / self.numbers["temperature"]
+        if self.control_cost:
+            mean, variance = params.mean.actions[..., None], params.std[..., None] ** 2
+            scored = jnp.arange(len(mean))[:, None, None] < self.numbers["lookahead"]
+            costs += jnp.where(scored & (variance > 0), mean * (actions - mean) / variance, 0.0).sum(axis=(0, 1))
+        return jax.nn.softmax(-costs), params.first_std / (1 + self.numbers["annealing"] * (params.iteration + 1))
+
+
+def _build(setup: Setup[MPPIOptions]) -> shooting.ShootingAgent:
+    switches = {field.name for field in dataclasses.fields(MPPIUpdate) if field.type is bool}
+    return shooting.ShootingAgent(setup, functools.partial(MPPIUpdate, **setup.options.model_dump(include=switches)))
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
@@ -39,7 +62,7 @@ def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
 MPPI = PlannerKind(
     summary="Model predictive path integral control, with GSS's guide, warm start and rollouts",
     options=MPPIOptions,
-    build=lambda setup: shooting.ShootingAgent(setup, MPPIUpdate),
+    build=_build,
     uses_c=True,
     takes_budget=lambda options: options.iterations is None,
     check=shooting.check,

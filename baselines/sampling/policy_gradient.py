@@ -42,8 +42,9 @@ class PolicyGradientAgent(IteratingAgent):
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
+    """Its one option doubles from choice to choice, so that a usual number of trials covers it."""
     most = min(domain.horizon, _REACH)
-    return {"lookahead": trial.suggest_int("lookahead", min(4, most), most, log=True)}
+    return {"lookahead": min(2 ** trial.suggest_int("doublings", 1, most.bit_length()), most)}
 
 
 POLICY_GRADIENT = PlannerKind(

@@ -4,6 +4,8 @@ They have every aid of `gss` that is not the graph: the guide, the warm start, s
 noise scenarios, and a lookahead that may grow at the start of an episode.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -22,6 +24,8 @@ from gss.mpc.optimiser import Growth
 
 _GUIDED_SHARES = {"both": 0.5, "guided": 1.0, "plain": 0.0}
 _LENGTH_STEP = 25  # sequences are a multiple of this long, so that tuning `lookahead` seldom compiles anew
+_WHITE = 1e-3  # a smoothness that leaves no correlation
+_FINELY_TUNED = 50  # steps; longer lookaheads double from trial to trial
 _STEP_SECONDS, _TRANSITION_SECONDS = 5e-6, 1e-8  # rough costs of one step of a batch, and of each rollout in it
 
 
@@ -31,7 +35,8 @@ class ShootingOptions(Options):
     rollouts: int = Field(192, ge=8)
     scenarios: PositiveInt = 4
     noise: float = Field(0.15, gt=0)  # the first standard deviation, as a share of the action range
-    smoothness: float = Field(4.0, gt=0)  # steps over which a perturbation stays correlated
+    smoothness: float = Field(4.0, ge=0)  # steps over which a perturbation stays correlated
+    fade_noise: bool = True  # the domain's, over the steps of a scenario
     candidates: Literal["both", "guided", "plain"] = "both"
     iterations: PositiveInt | None = None  # fixes the size
 
@@ -45,7 +50,7 @@ class ShootingOptions(Options):
 class ShootingAgent(IteratingAgent):
     """Options that are numbers are arguments of the compiled program, so tuning them compiles nothing new."""
 
-    def __init__(self, setup: Setup[Any], update: type[GaussianUpdate]) -> None:
+    def __init__(self, setup: Setup[Any], update: Callable[..., GaussianUpdate]) -> None:
         domain, options = setup.domain, setup.options
         self._domain, self._options, self._update = domain, options, update
         numbers = {name: value for name, value in options.model_dump().items() if isinstance(value, float)}
@@ -54,17 +59,17 @@ class ShootingAgent(IteratingAgent):
         self._names = list(numbers)
         steps = min(-(-options.lookahead // _LENGTH_STEP) * _LENGTH_STEP, domain.horizon)
         shape = (steps, domain.actions.dim, perturbations.bank_size(options.rollouts))
-        noise = perturbations.smooth_noise(np.random.default_rng(0), shape, options.smoothness)
+        noise = perturbations.smooth_noise(np.random.default_rng(0), shape, max(options.smoothness, _WHITE))
         constants = jnp.asarray(list(numbers.values())), jnp.asarray(perturbations.with_opposites(noise))
         super().__init__(setup, self._optimiser(*constants).init(), self._iterate, *constants)
 
     def _optimiser(self, values: Array, bank: Array) -> SamplingOptimiser:
         numbers = dict(zip(self._names, values, strict=True))
-        update, first = (
-            self._update(bank, self._options.rollouts, numbers),
-            numbers["first_lookahead"].astype(jnp.int32),
+        options, growth = self._options, Growth(numbers["first_lookahead"].astype(jnp.int32))
+        update = self._update(bank, options.rollouts, numbers)
+        return SamplingOptimiser(
+            self._domain, update, len(bank), options.scenarios, growth=growth, fade=options.fade_noise
         )
-        return SamplingOptimiser(self._domain, update, len(bank), self._options.scenarios, growth=Growth(first))
 
     def _iterate(self, carry: Carry, state: Array, flags: Array, values: Array, bank: Array) -> tuple[Carry, Array]:
         optimiser, (steps_left, count, opening) = self._optimiser(values, bank), flags
@@ -77,13 +82,16 @@ class ShootingAgent(IteratingAgent):
 
 def search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     scenarios = trial.suggest_categorical("scenarios", [2, 8]) if domain.noise_dim else 2
+    lookahead = trial.suggest_int("lookahead", min(5, domain.horizon), domain.horizon, log=True)
+    if lookahead > _FINELY_TUNED:
+        lookahead = min(_FINELY_TUNED * 2 ** math.ceil(math.log2(lookahead / _FINELY_TUNED)), domain.horizon)
     return {
-        "lookahead": trial.suggest_int("lookahead", min(5, domain.horizon), min(50, domain.horizon), log=True),
-        "first_lookahead": trial.suggest_categorical("first_lookahead", [20, 50]),
+        "lookahead": lookahead,
+        "first_lookahead": min(20, lookahead) if trial.suggest_categorical("grows", [True, False]) else lookahead,
         "scenarios": scenarios,
         "rollouts": 256 if scenarios == 2 else 96,
-        "noise": trial.suggest_float("noise", 0.005, 0.6, log=True),
-        "smoothness": trial.suggest_float("smoothness", 0.5, 16.0, log=True),
+        "noise": trial.suggest_float("noise", 0.01, 1.0, log=True),
+        "smoothness": trial.suggest_float("smoothness", 0.5, 32.0, log=True),
         "candidates": trial.suggest_categorical("candidates", ["both", "guided", "plain"]),
     }
 

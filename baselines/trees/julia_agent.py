@@ -62,7 +62,8 @@ class JuliaAgent:
 
 def mcts_agent(domain: gss.Domain, options: DPWOptions, budget: float | None) -> JuliaAgent:
     voo = options if isinstance(options, VPWOptions) else VPWOptions(**options.model_dump(), voo_explore=1.0)
-    settings = voo.model_dump() | {"voo_std": tuple(voo.std_for(domain.actions).tolist()), "budget": budget}
+    settings = voo.model_dump(exclude={"auto_scale"})
+    settings |= {"voo_std": tuple(voo.std_for(domain.actions).tolist()), "budget": budget}
     return JuliaAgent(
         domain, budget, lambda bridge, module, address: bridge.mcts_agent(module, address, **settings), "MCTS.DPWSolver"
     )

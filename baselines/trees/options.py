@@ -1,9 +1,9 @@
 """The options of DPW and VPW: MCTS.jl's names, with the paper's constants as defaults. Both backends read them."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import AliasChoices, Field
+from pydantic import AliasChoices, Field, model_validator
 
 import gss
 from baselines.agent import Options
@@ -11,7 +11,25 @@ from baselines.agent import Options
 _VOO_STD = 0.125  # of the action range, as in the paper's DDI runs
 
 
-class DPWOptions(Options):
+Scalable = Literal["exploration_constant", "k_action", "alpha_action", "k_state", "alpha_state", "depth", "lookahead"]
+
+
+class ScalableOptions(Options):
+    # Options that are chosen for the domain and the budget. `true` stands for all that can be and are not given.
+    auto_scale: list[Scalable] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_of_those_to_scale(cls, given: dict[str, Any]) -> dict[str, Any]:
+        wanted = given.get("auto_scale", False)
+        if not isinstance(wanted, bool | list):
+            raise ValueError(f"`auto_scale` is {wanted!r}. Write true or false")
+        names = wanted if isinstance(wanted, list) else get_args(Scalable) if wanted else []
+        lacking = set(get_args(Scalable)) - cls.model_fields.keys()
+        return given | {"auto_scale": [name for name in names if name not in [*given, *lacking]]}
+
+
+class DPWOptions(ScalableOptions):
     exploration_constant: float = Field(default=60.0, ge=0)
     k_action: float = Field(default=1.45, ge=0)
     alpha_action: float = Field(default=0.6, ge=0, le=1)

@@ -9,8 +9,9 @@ import gss
 from baselines.agent import Agent, CannotRun, PlannerKind, Setup
 from baselines.lowering import lower_domain
 from baselines.lowering.program import walk
-from baselines.trees import julia_setup
+from baselines.trees import julia_setup, scaling
 from baselines.trees.options import DPWOptions, VPWOptions
+from baselines.trees.probe import probe
 
 
 def _build(setup: Setup[Any]) -> Agent:
@@ -56,12 +57,13 @@ def seconds(setup: Setup[Any]) -> float:
 
 def dpw_space(trial: Any, domain: gss.Domain, names: Container[str] = DPWOptions.model_fields) -> dict[str, Any]:
     """Of those options that are among `names`. It holds shallow trees with long rollouts."""
+    spread = float(f"{probe(domain).spread():.1g}")  # rounded, so that a study resumes on another processor
     ranges = {
-        "exploration_constant": (1e-3, 1e4, True),
-        "k_action": (0.3, 30.0, True),
+        "exploration_constant": (spread / 300, 30 * spread, True),
+        "k_action": (0.1, 30.0, True),
         "alpha_action": (0.05, 0.9, False),
         "k_state": (0.05, 10.0, True),
-        "alpha_state": (0.0, 0.8, False),
+        "alpha_state": (0.0, 1.0, False),
     }
     drawn = {
         name: trial.suggest_float(name, low, high, log=log)
@@ -86,7 +88,7 @@ def _kind(summary: str, options: type[DPWOptions], search_space: Any) -> Planner
     return PlannerKind(
         summary=summary,
         options=options,
-        build=_build,
+        build=lambda setup: scaling.scaled(setup, _build),
         takes_budget=lambda options: options.iterations is None,
         backends=("julia", "native"),
         check=check,

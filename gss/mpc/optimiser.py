@@ -96,6 +96,7 @@ class SamplingOptimiser:
         scenarios: M, the draws of the noise on which each candidate is scored.
         draw: How they are drawn.
         growth: How many of the steps are scored early in an episode.
+        fade: Whether the noise of later steps fades away.
     """
 
     def __init__(
@@ -107,10 +108,11 @@ class SamplingOptimiser:
         *,
         draw: noise.Scenarios = noise.shared,
         growth: Growth = Growth(),  # noqa: B008
+        fade: bool = True,
     ) -> None:
         if isinstance(update, type) or not isinstance(update, Update):
             raise InputError(f"`update` must be an object that follows gss.mpc.Update, not {update!r}.")
-        self.domain, self.update, self.draw, self.growth = domain, update, draw, growth
+        self.domain, self.update, self.draw, self.growth, self.fade = domain, update, draw, growth, fade
         self.lookahead, self.scenarios = whole_number("lookahead", lookahead), whole_number("scenarios", scenarios)
 
     def init(self) -> OptimiserState:
@@ -145,7 +147,7 @@ class SamplingOptimiser:
 
     def _score(self, candidates: Candidates, state: Array, key: Array, steps: Array) -> Scored:
         domain, (offsets, feedback) = self.domain, candidates
-        fading = np.exp(-np.arange(self.lookahead) / _FADE_STEPS)[:, None, None, None]
+        fading = np.exp(-np.arange(self.lookahead) / _FADE_STEPS)[:, None, None, None] if self.fade else 1.0
         scenarios = self.draw(domain, key, self.lookahead, self.scenarios, len(feedback)) * fading
         count = scenarios.shape[2]
         starts = jnp.broadcast_to(state[:, None, None], (domain.state_dim, count, len(feedback)))

@@ -4,21 +4,16 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpy as np
 from pydantic import Field
 
 import gss
-from baselines.agent import Agent, CannotRun, Options, PlannerKind, Setup
-from baselines.trees import widening
-from baselines.trees.options import VPWOptions
-from gss import rollouts
-
-_STARTS, _ROLLOUTS = 16, 32  # for the spread of returns: first states, and rollouts from each
+from baselines.agent import Agent, CannotRun, PlannerKind, Setup
+from baselines.trees import scaling, widening
+from baselines.trees.options import ScalableOptions, VPWOptions
+from baselines.trees.probe import probe
 
 
-class SearchOptions(Options):
+class SearchOptions(ScalableOptions):
     """As DPW's of these names."""
 
     depth: int | None = Field(default=None, ge=1, le=10**6)
@@ -43,25 +38,8 @@ def tree_options(setup: Setup[Any], **fixed: Any) -> VPWOptions:
 
 def exploration_constant(setup: Setup[Any]) -> float:
     """As given, or else the standard deviation that a root sees in returns: of a random action, and then the guide."""
-    if setup.options.exploration_constant is not None:
-        return setup.options.exploration_constant
-    domain = setup.domain
-
-    def returns(key: jax.Array) -> jax.Array:
-        start_key, action_key, noise_key, rollout_key = jax.random.split(key, 4)
-        starts = jnp.asarray(jax.vmap(domain.initial)(jax.random.split(start_key, _STARTS)), float)
-        count, steps = _STARTS * _ROLLOUTS, min(setup.options.lookahead or domain.horizon, domain.horizon)
-        actions, noise = (
-            domain.actions.sample(action_key, (count,)),
-            jax.random.normal(noise_key, (count, domain.noise_dim)),
-        )
-        step = jax.vmap(lambda *vectors: rollouts.transition(domain, *vectors))
-        after, rewards, discounts = step(jnp.repeat(starts, _ROLLOUTS, axis=0), actions, noise)
-        later = rollouts.guide_returns(domain, rollout_key, after, jnp.int32(steps - 1), steps)[0]
-        return (rewards + discounts * later).reshape(_STARTS, _ROLLOUTS)
-
-    spread = float(np.sqrt(np.asarray(jax.jit(returns)(jax.random.key(0)), np.float64).var(axis=1).mean()))
-    return spread if 0 < spread < np.inf else 1.0
+    given = setup.options.exploration_constant
+    return probe(setup.domain).spread() if given is None else given
 
 
 def native_agent(setup: Setup[Any], rule: Callable[[VPWOptions], Any], **fixed: Any) -> Agent:
@@ -99,7 +77,7 @@ def kind(
     return PlannerKind(
         summary=summary,
         options=options,
-        build=build,
+        build=lambda setup: scaling.scaled(setup, build),
         takes_budget=lambda options: options.iterations is None,
         backends=("native",),
         check=check,

@@ -49,7 +49,8 @@ def test_the_search_space_gives_valid_options(kind):
     for options in drawn:
         kind.check(Setup(LUNAR, options, 0.01, "native"))
     constants = [options.exploration_constant for options in drawn]
-    assert min(constants) < 0.1 < 100 < max(constants)
+    assert 1000 * min(constants) < max(constants)
+    assert any(options.depth <= 2 and options.lookahead == LUNAR.horizon for options in drawn)
 
 
 @pytest.mark.parametrize(
