@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import Stroke
 
+from analysis.contests import title_at
 from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
 from analysis.results import MARKS
 
@@ -20,7 +21,6 @@ LIMIT: dict[str, Any] = {"color": "#b4bbc2", "linewidth": 3.0}  # the line of th
 BARS = "Points are means; bars and bands are 95% t intervals."
 NAME_LENGTH = 36
 FADED_SIZE = 0.65  # of a marker at a lower budget, as a share of the usual
-_LEVEL_INSET = 0.04  # the share of a panel's width, at each side, that markers of level lines keep clear of
 _CHARACTER = 0.063  # inches across, at 8 points
 _PANEL_WIDTH = 2.95  # inches
 
@@ -90,13 +90,22 @@ def mark(ax: Axes, key: Key, entry: Any, point: tuple[float, float], coordinates
 
 
 def draw_level(ax: Axes, key: Key, entry: Any, along: float, y: float, band: tuple[float, float]) -> None:
-    """An entry as a line across the panel, with its error `band`, and its marker a share `along` the way."""
-    style, across = key.use(entry.curve, level=True), ax.get_yaxis_transform()
-    spot = _LEVEL_INSET + (1 - 2 * _LEVEL_INSET) * along
-    ax.plot([0, spot, 1], [y] * 3, transform=across, markevery=[1], linewidth=0.9, zorder=2.6, **style.line())
+    """An entry as a line across the panel, with its error `band`, named a share `along` the way.
+
+    It has no marker, which would pass for a result at that time.
+    """
+    style = key.styles[entry.curve]
+    ax.axhline(y, linewidth=0.9, **style.line(marker="none"))
     if band[1] > band[0]:
         ax.axhspan(*band, color=style.colour, alpha=0.08, linewidth=0)
-    mark(ax, key, entry, (spot, y), across)
+    name, spot = plain(short_title(entry)), (along, y)
+    ax.annotate(
+        name, spot, (0, 2), ax.get_yaxis_transform(), "offset points", color=style.colour, size=TINY, ha="center"
+    )
+
+
+def short_title(entry: Any) -> str:
+    return title_at(math.nan, entry._replace(name=entry.name[:NAME_LENGTH]))
 
 
 def note_inside(ax: Axes, remarks: list[str]) -> float:

@@ -107,7 +107,9 @@ def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     _draw_lines(rows[rows["x"].notna()], ax, key, kept[rows["x"].notna()])
     levels = rows[rows["x"].isna() & kept]
     for place, row in enumerate(levels.itertuples()):
-        draw_level(ax, key, row, (place + 0.5) / len(levels), row.mean, (row.mean - row.error, row.mean + row.error))
+        draw_level(
+            ax, key, row, (place + 1) / (len(levels) + 1), row.mean, (row.mean - row.error, row.mean + row.error)
+        )
     ax.grid(axis="y", color=FAINT)
     ax.set_axisbelow(True)
 

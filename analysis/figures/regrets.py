@@ -4,7 +4,6 @@ That axis has no place for zero. So a marker stands only at a regret's true valu
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,20 @@ from matplotlib.axes import Axes
 
 from analysis import wording
 from analysis.columns import BEST_KNOWN_KINDS
-from analysis.contests import title_at
 from analysis.figures import scales, sweeps
-from analysis.figures.canvas import BARS, FADED_SIZE, NAME_LENGTH, Key, Panel, heading, mark, note_inside
-from analysis.figures.style import FAINT, TINY, plain
+from analysis.figures.canvas import (
+    BARS,
+    FADED_SIZE,
+    NAME_LENGTH,
+    Key,
+    Panel,
+    draw_level,
+    heading,
+    mark,
+    note_inside,
+    short_title,
+)
+from analysis.figures.style import FAINT
 from analysis.results import BUDGETED, CONTROLLER, FIXED
 
 # A controller's regret is listed, and does not stretch the axis, if it is this many times below every planner's.
@@ -95,16 +104,7 @@ def _draw_regrets(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
         _draw_path(points, ax, key, low)
     levels = rows[rows["x"].isna() & rows["shown"]]
     for place, row in enumerate(levels.itertuples()):
-        _draw_level(row, ax, key, (place + 1) / (len(levels) + 1))
-
-
-def _draw_level(entry: Any, ax: Axes, key: Key, along: float) -> None:
-    """A line across the panel, named a share `along` the way. A marker would pass for a result at that budget."""
-    style = key.styles[entry.curve]
-    ax.axhline(entry.regret, linewidth=0.9, **style.line(marker="none"))
-    ax.axhspan(entry.low, entry.high, color=style.colour, alpha=0.08, linewidth=0)
-    spot, across = (along, entry.regret), ax.get_yaxis_transform()
-    ax.annotate(plain(_title(entry)), spot, (0, 2), across, "offset points", color=style.colour, size=TINY, ha="center")
+        draw_level(ax, key, row, (place + 1) / (len(levels) + 1), row.regret, (row.low, row.high))
 
 
 def _range(rows: pd.DataFrame) -> tuple[float, float]:
@@ -144,21 +144,17 @@ def _remarks(unshown: pd.DataFrame) -> list[str]:
     for _, rows in unshown[unshown["n"] > 0].groupby("path", sort=False):
         first = next(rows.itertuples())
         if len(rows) == 1:
-            text = f"{_title(first)}{first.place}: {wording.estimate(first.regret, first.margin)}"
+            text = f"{short_title(first)}{first.place}: {wording.estimate(first.regret, first.margin)}"
         else:
             first = first._replace(marks="".join(dict.fromkeys("".join(rows["marks"]))))
-            name = _title(first) if first.place else first.curve[:NAME_LENGTH] + first.marks
+            name = short_title(first) if first.place else first.curve[:NAME_LENGTH] + first.marks
             extremes = rows["regret"].agg(["min", "max"])
             ends = " to ".join(dict.fromkeys(wording.number(end, rows["margin"].max()) for end in extremes))
             text = f"{name}, {len(rows)} points: {ends}"
         listed.append(text)
-    failed = dict.fromkeys(_title(row) + row.place for row in unshown[unshown["n"] == 0].itertuples())
+    failed = dict.fromkeys(short_title(row) + row.place for row in unshown[unshown["n"] == 0].itertuples())
     remarks = {"Near or below zero: ": listed, "Every episode failed: ": list(failed)}
     return [start + "; ".join(items) for start, items in remarks.items() if items]
-
-
-def _title(entry: Any) -> str:
-    return title_at(np.nan, entry._replace(name=entry.name[:NAME_LENGTH]))
 
 
 def _label(rows: pd.DataFrame) -> str:

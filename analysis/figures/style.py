@@ -48,6 +48,8 @@ _BUILT_IN = {
     "mppi": Style("#CC79A7", "X", _MIXED),
     "cem": Style("#332288", "p", _LONG),
     "sparse-sampling": Style("#999933", "h", _DOTTED),
+    "uct": Style("#0072B2", "<", _DOTTED),
+    "policy-gradient": Style("#882255", "P"),
     "guide": Style("#000000", "x", _DASHED),
     "random": Style("#777777", "+", _DOTTED),
 }

@@ -26,9 +26,11 @@ def exploration(domain: gss.Domain, sample: Sample) -> Finding:
             f"All {len(returns)} episodes returned {returns[0]:.4g}, so rollouts cannot tell actions apart. "
             "Add a reward for progress, or a guide that reaches the goal.",
         )
-    default = DPWOptions().exploration_constant
+    given = {name: domain.planner_defaults.get(name, {}) for name in ("dpw", "vpw")}
     constants = {
-        name: domain.planner_defaults.get(name, {}).get("exploration_constant", default) for name in ("dpw", "vpw")
+        name: options.get("exploration_constant", DPWOptions().exploration_constant)
+        for name, options in given.items()
+        if "exploration_constant" in options or not options.get("auto_scale")
     }
     text = f"Discounted returns spread by {spread:.3g}"
     for name, constant in constants.items():
@@ -40,10 +42,11 @@ def exploration(domain: gss.Domain, sample: Sample) -> Finding:
                 "advice",
                 "exploration",
                 f"{text}, but `{name}` has an exploration constant of {constant:g}, so it {effect}. Try "
-                f"exploration_constant = {float(f'{spread:.1g}')} for `dpw` and `vpw`, in a suite's `options` or the "
-                "domain's `planner_defaults`, or run `gss-bench tune`.",
+                f"auto_scale = true or exploration_constant = {float(f'{spread:.1g}')} for `dpw` and `vpw`, in a "
+                "suite's `options` or the domain's `planner_defaults`, or run `gss-bench tune`.",
             )
-    return Finding("ok", "exploration", f"{text}; the trees' exploration constant, {constants['dpw']:g}, suits that.")
+    constant = f"{constants['dpw']:g}" if "dpw" in constants else "from `auto_scale`"
+    return Finding("ok", "exploration", f"{text}; the trees' exploration constant, {constant}, suits that.")
 
 
 def overlap(domain: gss.Domain, sample: Sample) -> Finding:

@@ -39,7 +39,7 @@ def $function(noise: float = 0.05) -> gss.Domain:  # a suite can set or sweep th
         discount=0.99,
         terminal=lambda s: jnp.abs(s[0]) > 3,  # optional; worth 0, which is bad here as rewards are positive
         guide=lambda s: -0.2 * s[:1] - 0.5 * s[1:],  # optional; a rough policy for every planner's rollouts
-        planner_defaults={tree: {"exploration_constant": 2.0} for tree in ("dpw", "vpw")},  # `check` advises
+        planner_defaults={tree: {"auto_scale": True} for tree in ("dpw", "vpw")},  # optional; for every suite
     )
 ''')
 
@@ -51,8 +51,30 @@ budgets = [0.01]  # seconds per decision
 [[domains]]
 name = "$name.py:$function"
 # sweep = { noise = [0.02, 0.1] }
+
+[[planners]]
+name = "gss"
+
+[[planners]]
+name = "gss-paper"
+
+[[planners]]
+name = "dpw"
+options = { auto_scale = true }  # the defaults are the paper's, which suit only its own domains
+
+[[planners]]
+name = "vpw"
+options = { auto_scale = true }
+
+[[planners]]
+name = "mppi"
+
+[[planners]]
+name = "cem"
+
+[[planners]]
+name = "guide"
 """)
-_PLANNERS = ("gss", "dpw", "vpw", "mppi", "cem", "guide")
 _TAKEN = ("gss", "jax", "jnp", "DT")  # by the file itself
 
 
@@ -67,11 +89,10 @@ def command(name: Annotated[str, typer.Argument(help="Such as `cart`, or `folder
             f"{name!r} cannot name the domain's function. Use letters, digits, - and _, starting with a letter, "
             "and no Python keyword or imported name: cart, for example."
         )
-    planners = "".join(f'\n[[planners]]\nname = "{planner}"\n' for planner in _PLANNERS)
     domain, suite = folder / f"{stem}.py", folder / f"{stem}.toml"
     texts = {
         domain: _DOMAIN.substitute(name=stem, function=function),
-        suite: _SUITE.substitute(name=stem, function=function) + planners,
+        suite: _SUITE.substitute(name=stem, function=function),
     }
     for path in texts:
         if path.exists() or path.is_symlink():

@@ -10,12 +10,15 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_domain_passes_its_checks_and_its_suite_is_sound(command_line):
+def test_the_domain_passes_its_checks_and_its_suite_is_sound_and_fair(command_line, tmp_path):
     assert command_line("new-domain", "cart")[0] == 0
     status, output, _ = command_line("check", "cart.py:cart")
     assert status == 0
     assert "0 with advice" in output
     assert command_line("run", "cart.toml", "--dry-run")[0] == 0
+    planners = {entry["name"]: entry for entry in tomllib.loads((tmp_path / "cart.toml").read_text())["planners"]}
+    assert {"gss-paper", "cem", "guide"} <= set(planners)
+    assert planners["dpw"]["options"] == planners["vpw"]["options"] == {"auto_scale": True}
 
 
 @pytest.mark.parametrize("name", ["my-cart", "Cart_2.py", "sub folder/véhicule"])
