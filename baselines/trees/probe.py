@@ -4,7 +4,7 @@ Shapes: S states, K actions, M scenarios of the noise, and L lookaheads.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +49,7 @@ def _guided(domain: gss.Domain, key: Array, state: Array) -> Array:
 def _visited(domain: gss.Domain, key: Array) -> tuple[Array, Array]:
     """One state of an episode, each as likely as any other, and the steps left there."""
 
-    def step(carry: tuple[Array, ...], t: Array) -> tuple[tuple[Array, ...], None]:
+    def step(carry: Any, t: Array) -> tuple[Any, None]:
         state, going, kept, kept_at = carry
         action_key, noise_key, keep_key = jax.random.split(jax.random.fold_in(steps_key, t), 3)
         keep = going & (jax.random.uniform(keep_key) * (t + 1) < 1)

@@ -13,6 +13,9 @@ from baselines.trees import julia_setup, scaling
 from baselines.trees.options import DPWOptions, VPWOptions
 from baselines.trees.probe import probe
 
+_PAST_THE_END = 3  # horizons up to which a lookahead is drawn, so that about a fifth reach the episode's end
+_DEPTHS = [1, 2, None]  # of a trial's tree; None is as deep as its lookahead
+
 
 def _build(setup: Setup[Any]) -> Agent:
     if setup.backend == "julia":
@@ -56,23 +59,29 @@ def seconds(setup: Setup[Any]) -> float:
 
 
 def dpw_space(trial: Any, domain: gss.Domain, names: Container[str] = DPWOptions.model_fields) -> dict[str, Any]:
-    """Of those options that are among `names`. It holds shallow trees with long rollouts."""
+    """Of those options that are among `names`. It holds shallow trees with long rollouts.
+
+    Few draws of five constants are any good, so a trial may leave them to `auto_scale` and draw only the tree's shape.
+    """
+    steps = trial.suggest_int("lookahead", 1, _PAST_THE_END * domain.horizon, log=True)
+    lookahead = min(steps, domain.horizon)
+    depth = min(trial.suggest_categorical("depth", _DEPTHS) or lookahead, lookahead)
+    shape = {"depth": depth, "lookahead": lookahead}
+    if trial.suggest_categorical("auto_scale", [True, False]):
+        return shape | {"auto_scale": True}
     spread = float(f"{probe(domain).spread():.1g}")  # rounded, so that a study resumes on another processor
     ranges = {
         "exploration_constant": (spread / 300, 30 * spread, True),
-        "k_action": (0.1, 30.0, True),
+        "k_action": (0.3, 30.0, True),
         "alpha_action": (0.05, 0.9, False),
         "k_state": (0.05, 10.0, True),
         "alpha_state": (0.0, 1.0, False),
     }
-    drawn = {
+    return shape | {
         name: trial.suggest_float(name, low, high, log=log)
         for name, (low, high, log) in ranges.items()
         if name in names
     }
-    depth, lookahead = (trial.suggest_int(name, 1, domain.horizon, log=True) for name in ("depth", "lookahead"))
-    to_the_end = trial.suggest_categorical("to_the_end", [True, False])
-    return drawn | {"depth": depth, "lookahead": domain.horizon if to_the_end else max(depth, lookahead)}
 
 
 def _vpw_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

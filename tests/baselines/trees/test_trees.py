@@ -48,8 +48,8 @@ def test_the_search_space_gives_valid_options(kind):
     drawn = [kind.options(**kind.search_space(study.ask(), LUNAR)) for _ in range(30)]
     for options in drawn:
         kind.check(Setup(LUNAR, options, 0.01, "native"))
-    constants = [options.exploration_constant for options in drawn]
-    assert 1000 * min(constants) < max(constants)
+    constants = [options.exploration_constant for options in drawn if not options.auto_scale]
+    assert 300 * min(constants) < max(constants)
     assert any(options.depth <= 2 and options.lookahead == LUNAR.horizon for options in drawn)
 
 

@@ -1,0 +1,101 @@
+"""The committed episodes in docs/data, with the report's own estimates and tests."""
+
+import functools
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import analysis
+from analysis import contests, wording
+from analysis.results import organise
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "docs" / "data"
+USUAL_BUDGET = 0.01
+WINS, LOSES, UNDECIDED = "wins", "loses", "undecided"
+_KEPT = [
+    *("domain", "params", "planner", "backend", "budget", "seed", "status", "undiscounted_return"),
+    *("discounted_return", "adjusted_return", "steps", "decision_time_mean", "work_mean", "overrun_rate"),
+    *("disturbed", "kind", "metric", "best_known", "best_known_kind"),
+]
+
+
+class Setting(NamedTuple):
+    title: str
+    domain: str
+    params: dict[str, Any] | None = None  # some of the domain's
+
+    def among(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a table with `domain` and `params` that are of this setting."""
+        fits = [(self.params or {}).items() <= json.loads(params).items() for params in rows["params"]]
+        return rows[(rows["domain"] == self.domain) & pd.Series(fits, rows.index, bool)]
+
+
+class Episodes:
+    """One file of docs/data."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.frame = name, analysis.load(DATA / f"{name}.csv")
+        self.results = organise(self.frame)
+        self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
+
+    def has(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> bool:
+        return not self._entries(setting, planner, budget).empty
+
+    def entry(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> Any:
+        """The summary of one planner's episodes on one setting. A planner without a budget fits any."""
+        found = list(self._entries(setting, planner, budget).itertuples())
+        if len(found) != 1:
+            raise analysis.InputError(
+                f"docs/data/{self.name}.csv has {len(found)} sets of episodes of {planner} on {setting.title}, and a "
+                "table needs one. Replace it from whole runs of the commands beside that table."
+            )
+        return found[0]
+
+    def returns(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> pd.Series:
+        """By seed."""
+        return self.results.returns[self.entry(setting, planner, budget).Index]
+
+    def estimate(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> str:
+        """The mean return with its 95% interval, and † if the budget was missed."""
+        entry = self.entry(setting, planner, budget)
+        return wording.estimate(entry.mean, entry.margin) + " †" * bool(entry.missed_budget)
+
+    def comparison(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> Any:
+        """The row of `analysis.compare` for two planners."""
+        rows = setting.among(self._compared(planner))
+        (row,) = rows[(rows["rival"] == rival) & (rows["budget"].isna() | (rows["budget"] == budget))].itertuples()
+        return row
+
+    def verdict(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> str:
+        row = self.comparison(setting, planner, rival, budget)
+        return UNDECIDED if not row.p_holm < contests.LEVEL else WINS if row.difference > 0 else LOSES
+
+    def health(self) -> str:
+        timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()
+        return (
+            f"The episodes are in [data/{self.name}.csv](data/{self.name}.csv), and {failed or 'none'} failed. Other "
+            f"load disturbed {timed['disturbed'].sum():,} of the {len(timed):,} that have a budget, and those are kept."
+        )
+
+    def _entries(self, setting: Setting, planner: str, budget: float) -> pd.DataFrame:
+        rows = setting.among(self.results.entries)
+        return rows[(rows["planner"] == planner) & (rows["budget"].isna() | (rows["budget"] == budget))]
+
+
+load = functools.cache(Episodes)
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in DATA.glob("*.csv"))
+
+
+def keep(name: str, runs: Sequence[Path]) -> None:
+    """Write the current episodes of `runs` as a file of docs/data, with the columns that the manual needs."""
+    frame = analysis.load(*runs)
+    partial = DATA / f"{name}.partial"
+    frame.loc[frame["current"], _KEPT].to_csv(partial, index=False, float_format="%.8g")
+    partial.replace(DATA / f"{name}.csv")

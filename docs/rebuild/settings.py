@@ -1,0 +1,33 @@
+"""The domain settings that the manual reports, under the titles that it gives them."""
+
+from docs.rebuild.episodes import Setting
+
+
+def ddi(alpha: float) -> Setting:
+    return Setting(f"DDI α = {alpha:g}", "rotating-ddi", {"alpha": alpha})
+
+
+def storage(count: int) -> Setting:
+    return Setting(f"Storage × {count}", "storage", {"count": count})
+
+
+def max_call(assets: int) -> Setting:
+    return Setting(f"Max-call × {assets}", "max-call", {"assets": assets})
+
+
+DDI = ddi(1.5)
+LUNAR = Setting("Lunar Lander", "lunar-lander")
+REACHER = Setting("Reacher", "reacher")
+CLIFF = Setting("Windy cliff", "windy-cliff")
+SWING = Setting("Swing", "swing")
+LOST_SALES = Setting("Lost sales", "lost-sales")
+SUPPLY_CHAIN = Setting("Supply chain", "supply-chain")
+NOISY_CAR = Setting("Noisy mountain car", "noisy-mountain-car")
+HILL_CAR = Setting("Hill car", "hill-car")
+MOUNTAIN_CAR = Setting("Mountain car", "mountain-car")
+ALL = [
+    *map(storage, (1, 3, 8)),
+    SWING,
+    *map(max_call, (5, 10)),
+    *(LOST_SALES, SUPPLY_CHAIN, CLIFF, NOISY_CAR, HILL_CAR, MOUNTAIN_CAR, DDI, LUNAR, REACHER),
+]
