@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.patheffects import Stroke
+from matplotlib.patheffects import Stroke, withStroke
 
 from analysis.contests import title_at
 from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
@@ -98,10 +98,9 @@ def draw_level(ax: Axes, key: Key, entry: Any, along: float, y: float, band: tup
     ax.axhline(y, linewidth=0.9, **style.line(marker="none"))
     if band[1] > band[0]:
         ax.axhspan(*band, color=style.colour, alpha=0.08, linewidth=0)
-    name, spot = plain(short_title(entry)), (along, y)
-    ax.annotate(
-        name, spot, (0, 2), ax.get_yaxis_transform(), "offset points", color=style.colour, size=TINY, ha="center"
-    )
+    halo = [withStroke(linewidth=2, foreground="white")]
+    look = {"color": style.colour, "size": TINY, "ha": "center", "path_effects": halo}
+    ax.annotate(plain(short_title(entry)), (along, y), (0, 2), ax.get_yaxis_transform(), "offset points", **look)
 
 
 def short_title(entry: Any) -> str:

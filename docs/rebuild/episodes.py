@@ -35,10 +35,12 @@ class Setting(NamedTuple):
 
 
 class Episodes:
-    """One file of docs/data."""
+    """One file of docs/data. With `labels_apart`, fixed sizes of one planner are rivals, and not one curve."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, labels_apart: bool = False) -> None:
         self.name, self.frame = name, analysis.load(DATA / f"{name}.csv")
+        if labels_apart:
+            self.frame["kind"] = self.frame["planner"]
         self.results = organise(self.frame)
         self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
 

@@ -47,9 +47,9 @@ def _beside_the_paper(shown: Sequence[_Row]) -> str:
     for row in shown:
         ours = load("paper").entry(row.setting, row.planner, row.budget)
         (theirs,) = published[published["domain"] == row.setting.domain].query(row.published).itertuples()
-        samples = (ours.mean, ours.se * ours.n**0.5, ours.n)
-        samples += (theirs.mean_return, theirs.standard_error * theirs.seeds**0.5, theirs.seeds)
-        differs = stats.ttest_ind_from_stats(*samples, equal_var=False).pvalue < contests.LEVEL
+        first = ours.mean, ours.se * ours.n**0.5, ours.n
+        second = theirs.mean_return, theirs.standard_error * theirs.seeds**0.5, theirs.seeds
+        differs = stats.ttest_ind_from_stats(*first, *second, equal_var=False).pvalue < contests.LEVEL
         their_margin = float(statistics.margin(theirs.standard_error, theirs.seeds))
         estimates = wording.estimate(ours.mean, ours.margin), wording.estimate(theirs.mean_return, their_margin)
         rows.append([row.title, ours.n, bold(estimates[0], differs), estimates[1]])
@@ -85,7 +85,7 @@ def _reacher() -> str:
 
 
 def _choices() -> str:
-    data, shown = load("paper-choices"), [settings.DDI, Setting("Storage", "storage")]
+    data, shown = load("paper-choices", labels_apart=True), [settings.DDI, Setting("Storage", "storage")]
 
     def cell(setting: Setting, label: str) -> str:
         differs = label != "chosen" and data.verdict(setting, "chosen", label) != UNDECIDED

@@ -70,7 +70,8 @@ def _verdict_in_words() -> str:
         rivals = [rival for rival in ["cem", *_RIVALS] if data.has(setting, rival)]
         if better := [rival for rival in rivals if data.verdict(setting, "gss", rival) == LOSES]:
             losses.append(f"to {listed(code(better))} on {setting.title}")
-    return f"`gss` beats `cem` on {wins} of {len(settings.ALL)} settings. **It loses {', and '.join(losses) or 'nowhere'}.**"
+    lost = ", and ".join(losses) or "nowhere"
+    return f"`gss` beats `cem` on {wins} of {len(settings.ALL)} settings. **It loses {lost}.**"
 
 
 def _budgets() -> str:

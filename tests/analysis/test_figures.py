@@ -166,3 +166,15 @@ def test_a_users_scene_gets_empty_axes_and_a_short_episode_holds_its_last_state(
 
     analysis.animate({"a": [[1], [2]], "b": [[7]]}, scene, tmp_path / "own.gif")
     assert seen == [(0, 1), (0, 7), (0, 2), (0, 7)]
+
+
+def test_a_planner_without_a_time_has_no_marker_on_the_time_axis():
+    rows = [
+        {"planner": planner, "budget": budget, "decision_time_mean": time, "seed": seed, "return": mean + seed % 2}
+        for planner, budget, time, mean in (("mine", 0.01, 0.01, 5), ("mine", 0.1, 0.1, 6), ("guide", None, 1e-5, 4))
+        for seed in range(6)
+    ]
+    ax = analysis.plot_time(pd.DataFrame(rows))
+    marked = {x for line in ax.lines if line.get_marker() not in ("none", "None", "") for x in line.get_xdata()}
+    assert sorted(marked) == pytest.approx([0.01, 0.1])
+    assert any(text.get_text().startswith("guide") for text in ax.texts)
