@@ -99,7 +99,7 @@ def draw_level(ax: Axes, key: Key, entry: Any, along: float, y: float, band: tup
     if band[1] > band[0]:
         ax.axhspan(*band, color=style.colour, alpha=0.08, linewidth=0)
     halo = [withStroke(linewidth=2, foreground="white")]
-    look = {"color": style.colour, "size": TINY, "ha": "center", "path_effects": halo}
+    look: dict[str, Any] = {"color": style.colour, "size": TINY, "ha": "center", "path_effects": halo}
     ax.annotate(plain(short_title(entry)), (along, y), (0, 2), ax.get_yaxis_transform(), "offset points", **look)
 
 
