@@ -22,11 +22,15 @@ _SEARCHES = 32  # imagined at each state of the probe
 _TIMINGS = 3  # decisions, of which the one with the most work counts
 
 
-def scaled(setup: Setup[Any], build: Callable[[Setup[Any]], Agent]) -> Agent:
-    """The agent that `build` makes once the options in `auto_scale` have been chosen."""
+def scaled(setup: Setup[Any], build: Callable[[Setup[Any]], Agent], tries_guide: bool) -> Agent:
+    """The agent that `build` makes once the options in `auto_scale` have been chosen.
+
+    `tries_guide` says whether the guide's action is the first that a root tries.
+    """
     if not setup.options.auto_scale:
         return build(setup)
     seen = probe(setup.domain)
+    first = 0 if tries_guide else 1  # of the probe's actions
 
     def with_settings(lookahead: int, actions: int, work: float) -> Setup[Any]:
         settings = _settings(seen, lookahead, actions, work)
@@ -42,7 +46,7 @@ def scaled(setup: Setup[Any], build: Callable[[Setup[Any]], Agent]) -> Agent:
         rollouts = np.full(len(seen.steps), float(setup.options.iterations))
     else:
         rollouts = setup.calibrate(work_of_a_decision) / seen.steps
-    lookahead, actions = _best_pair(seen, rollouts, setup.options.lookahead or setup.options.depth)
+    lookahead, actions = _best_pair(seen, rollouts, first, setup.options.lookahead or setup.options.depth)
     chosen = with_settings(lookahead, actions, rollouts[lookahead])
     return _Scaled(build(chosen), chosen.options.model_dump(include=set(get_args(Scalable))))
 
@@ -68,28 +72,32 @@ def _settings(seen: Probe, lookahead: int, actions: int, rollouts: float) -> dic
     return {"exploration_constant": seen.spread(lookahead), "depth": steps, "lookahead": steps} | widening | _SUCCESSORS
 
 
-def _best_pair(seen: Probe, rollouts: np.ndarray, given_steps: int | None) -> tuple[int, int]:
+def _best_pair(seen: Probe, rollouts: np.ndarray, first: int, given_steps: int | None) -> tuple[int, int]:
     """The index of a lookahead and a number of actions, for a search that makes `rollouts` [L]."""
     indices = range(len(seen.lookaheads))
     if given_steps:
         nearest = int(np.abs(np.log(seen.lookaheads / given_steps)).argmin())
         indices = range(nearest, nearest + 1)
     counts = [2**power for power in range(1, seen.returns.shape[2].bit_length())]
-    gains = {(index, count): _gain(seen, index, count, rollouts[index]) for index in indices for count in counts}
+    gains = {
+        (index, count): _gain(seen, index, slice(first, first + count), rollouts[index])
+        for index in indices
+        for count in counts
+    }
     best = max(gains.values())
     return max(pair for pair, gain in gains.items() if gain >= best - (1 - _AS_GOOD) * abs(best))
 
 
-def _gain(seen: Probe, lookahead: int, actions: int, rollouts: float) -> float:
+def _gain(seen: Probe, lookahead: int, actions: slice, rollouts: float) -> float:
     """What the action with the best mean of its share of the `rollouts` gains over the guide's, to the episode's end.
 
     It is chosen on one half of the scenarios and valued on the other, so that the probe's own luck gains nothing.
     """
-    short, whole = seen.returns[lookahead, :, :actions], seen.returns[-1, :, :actions]
-    errors = short.std(axis=2) / np.sqrt(max(rollouts / actions, 1.0))
+    short, whole = seen.returns[lookahead, :, actions], seen.returns[-1]
+    errors = short.std(axis=2) / np.sqrt(max(rollouts / short.shape[1], 1.0))
     luck = errors * np.random.default_rng(0).standard_normal((_SEARCHES, *errors.shape))
     gains = []
     for choosing, valuing in zip(np.array_split(short, 2, axis=2), np.array_split(whole, 2, axis=2)[::-1], strict=True):
         chosen, values = (choosing.mean(axis=2) + luck).argmax(axis=2), valuing.mean(axis=2)
-        gains.append(values[np.arange(len(values)), chosen] - values[:, 0])
+        gains.append(values[np.arange(len(values)), actions.start + chosen] - values[:, 0])
     return float(np.mean(gains))

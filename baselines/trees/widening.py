@@ -97,7 +97,7 @@ def _kind(summary: str, options: type[DPWOptions], search_space: Any) -> Planner
     return PlannerKind(
         summary=summary,
         options=options,
-        build=lambda setup: scaling.scaled(setup, _build),
+        build=lambda setup: scaling.scaled(setup, _build, setup.options.policy_first),
         takes_budget=lambda options: options.iterations is None,
         backends=("julia", "native"),
         check=check,

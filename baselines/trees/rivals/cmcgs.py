@@ -125,4 +125,11 @@ def _space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     }
 
 
-CMCGS = shared.kind("Graph search over clusters of states (Kujanpää et al., 2024)", CMCGSOptions, _build, _space, True)
+CMCGS = shared.kind(
+    "Graph search over clusters of states (Kujanpää et al., 2024)",
+    CMCGSOptions,
+    _build,
+    _space,
+    needs_box=True,
+    tries_guide=False,
+)

@@ -119,5 +119,10 @@ def _space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
 
 
 POLY_HOOT = shared.kind(
-    "Tree search that halves the box of actions (Mao et al., 2020)", PolyHOOTOptions, _build, _space, True
+    "Tree search that halves the box of actions (Mao et al., 2020)",
+    PolyHOOTOptions,
+    _build,
+    _space,
+    needs_box=True,
+    tries_guide=False,
 )

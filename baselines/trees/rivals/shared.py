@@ -62,7 +62,9 @@ def kind(
     options: type[SearchOptions],
     build: Callable[[Setup[Any]], Agent],
     own_space: Callable[[Any, gss.Domain], dict[str, Any]],
+    *,
     needs_box: bool = False,
+    tries_guide: bool = True,
 ) -> PlannerKind[Any]:
     def as_dpw(setup: Setup[Any]) -> Setup[Any]:
         return dataclasses.replace(setup, options=tree_options(setup))
@@ -77,7 +79,7 @@ def kind(
     return PlannerKind(
         summary=summary,
         options=options,
-        build=lambda setup: scaling.scaled(setup, build),
+        build=lambda setup: scaling.scaled(setup, build, tries_guide),
         takes_budget=lambda options: options.iterations is None,
         backends=("native",),
         check=check,

@@ -64,5 +64,7 @@ def _check(setup: Setup[UCTOptions]) -> None:
     _NATIVE.check(setup)
 
 
-_NATIVE = shared.kind("UCT on a finite set or a grid of actions (MCTS.jl's MCTSSolver)", UCTOptions, _build, _space)
+_NATIVE = shared.kind(
+    "UCT on a finite set or a grid of actions (MCTS.jl's MCTSSolver)", UCTOptions, _build, _space, tries_guide=False
+)
 UCT = dataclasses.replace(_NATIVE, backends=("julia", "native"), check=_check)

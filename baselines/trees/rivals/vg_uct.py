@@ -104,4 +104,6 @@ def _space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     }
 
 
-VG_UCT = shared.kind("UCT whose actions climb value gradients (Lee et al., 2020)", VGUCTOptions, _build, _space, True)
+VG_UCT = shared.kind(
+    "UCT whose actions climb value gradients (Lee et al., 2020)", VGUCTOptions, _build, _space, needs_box=True
+)

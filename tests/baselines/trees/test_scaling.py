@@ -77,3 +77,16 @@ def test_three_stores_are_played_about_as_well_as_the_guide_plays_them():
         for player in (agent, guide)
     )
     assert ours > 0.9 * guides > 0
+
+
+def test_a_search_that_never_tries_the_guides_action_looks_far_enough_to_see_its_own():
+    """An action is paid for two steps later. The guide is optimal, so a search that starts with it need see nothing."""
+    domain = dataclasses.replace(
+        bandit(noise=1.0, horizon=16),
+        initial=lambda key: jnp.array([0.3, 0.3, 0.0]),
+        step=lambda s, a, xi: jnp.array([s[1], a[0], xi[0]]),
+        reward=lambda s, a, x: (s[0] - 0.3) ** 2 * (3 * s[2] - 1),
+        guide=lambda s: jnp.array([0.3]),
+    )
+    agent = UCT.build(Setup(domain, UCT.options(auto_scale=True, iterations=300), backend="native"))
+    assert agent.info["settings"]["lookahead"] >= 3
