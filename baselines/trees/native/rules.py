@@ -29,10 +29,7 @@ def _replaceable(default: Callable[..., Any]) -> Any:
 @_replaceable
 def choose(context: Any, tree: Any, node: Any, state: Any, level: int) -> int:
     """The place of the action node to follow from a state `node`, perhaps a new one. NONE if there is no room."""
-    _widen_actions(context, tree, node, state)
-    if node.length == 0:
-        return NONE
-    return best_child(tree, node, context.exploration_constant * math.sqrt(math.log(max(node.visits, 1))))
+    return widen_and_choose(context, tree, node, state)
 
 
 @_replaceable
@@ -44,6 +41,15 @@ def learn(context: Any, tree: Any, level: int, length: int, value: float) -> Non
 def best(context: Any, tree: Any) -> int:
     """The place of the root's action node that is to be played."""
     return best_child(tree, tree.state_nodes[0], 0.0)
+
+
+@inner
+def widen_and_choose(context: Any, tree: Any, node: Any, state: Any) -> int:
+    """DPW's `choose`, for a rule that adds to it."""
+    _widen_actions(context, tree, node, state)
+    if node.length == 0:
+        return NONE
+    return best_child(tree, node, context.exploration_constant * math.sqrt(math.log(max(node.visits, 1))))
 
 
 @inner

@@ -10,8 +10,9 @@ import gss
 from baselines.agent import Agent, Setup
 from baselines.trees.native.actions import draw_unit
 from baselines.trees.native.compiler import inner
+from baselines.trees.native.rules import widen_and_choose
 from baselines.trees.native.simulation import rollout, simulate
-from baselines.trees.native.tree import copy, most_actions
+from baselines.trees.native.tree import NONE, copy, most_actions
 from baselines.trees.options import VPWOptions
 from baselines.trees.rivals import shared
 
@@ -34,6 +35,17 @@ class Rule(NamedTuple):
     origins: np.ndarray  # [rows of `tree.actions`, m]: where each was drawn
     moved: np.ndarray  # [m], in action ranges
     generator: np.ndarray  # a copy, so that all differences meet the same noise
+
+    @staticmethod
+    def choose(context: Any, tree: Any, node: Any, state: Any, level: int) -> int:
+        """Without noise an action keeps one successor, which follows it and the actions above it as they move."""
+        place = widen_and_choose(context, tree, node, state)
+        if place != NONE and not context.enable_state_pw and tree.action_nodes[place].length:
+            child = tree.action_nodes[place]
+            edge = tree.transitions[child.first]
+            edge.reward, terminal = simulate(context, tree, state, tree.actions[child.action], tree.states[edge.node])
+            tree.state_nodes[edge.node].terminal = terminal
+        return place
 
     @staticmethod
     def learn(context: Any, tree: Any, level: int, length: int, value: float) -> None:
@@ -93,7 +105,8 @@ def _build(setup: Setup[VGUCTOptions]) -> Agent:
         )
         return Rule(own.gradient_chance, step_size, own.radius, origins, np.empty(m), seeded(0))
 
-    return shared.native_agent(setup, rule)
+    noisy = setup.domain.noise_dim > 0
+    return shared.native_agent(setup, rule, enable_state_pw=noisy, check_repeat_state=noisy)
 
 
 def _space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

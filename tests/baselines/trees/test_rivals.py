@@ -62,9 +62,11 @@ def root_of(agent):
 
 @pytest.mark.parametrize("name", RIVALS)
 def test_it_plans_two_steps_ahead_and_repeats_itself_from_a_seed(name):
-    options = {"iterations": 30_000} | {"voot": {"reevaluations": 300}, "poly-hoot": {"partition_depth": 5}}.get(
-        name, {}
-    )
+    options = {
+        "voot": {"iterations": 30_000, "reevaluations": 300},
+        "vg-uct": {"iterations": 300_000},
+        "poly-hoot": {"iterations": 300_000, "partition_depth": 5},
+    }.get(name, {"iterations": 30_000})
     domain = dataclasses.replace(MOVES, step=lambda s, a, xi: s + jnp.array([a[0], 1.0]), noise_dim=0)
     agent = built(name, domain, **options)
     found = decisions(agent, np.zeros(2), 2)
@@ -138,6 +140,15 @@ def test_vg_uct_climbs_from_the_guides_action_as_far_as_its_radius(radius, reach
     domain = dataclasses.replace(bandit(0.1), guide=lambda s: jnp.zeros(1))
     agent = built("vg-uct", domain, iterations=400, k_action=0.0, radius=radius)
     assert agent.act(START, 1).action == pytest.approx(reached, abs=1e-3)
+
+
+def test_without_noise_the_successor_of_an_action_of_vg_uct_moves_with_it():
+    agent = built("vg-uct", bandit(), iterations=400, k_action=0.0, radius=1.0)
+    agent.act(START, 1)
+    (child,) = root_of(agent)[1]
+    edge = agent.tree.transitions[child["first"]]
+    assert child["length"] == 1
+    assert [edge["reward"], *agent.tree.states[edge["node"]]] == pytest.approx([0, 0], abs=1e-5)  # at the best action
 
 
 def test_cmcgs_learns_an_action_for_each_cluster_of_states():
