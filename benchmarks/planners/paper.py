@@ -30,6 +30,7 @@ _TIME_GROWTH = 1.7  # the power of the scale that time first seems to grow with
 _TYPICAL_NODES = 256  # for checks, before any calibration
 _LAYER_SECONDS, _EDGE_SECONDS, _STEP_SECONDS = 1e-4, 1e-9, 1e-8  # rough costs, for a suite's estimate
 _DEEPEST_TRIAL = 50  # layers, when tuning: the most that the paper uses
+_MOST_PAIRS_IN_A_TRIAL = 8  # of antithetic scenarios
 _STEPS_PER_PAIR = 5  # what a pair costs besides its rollout
 
 
@@ -208,15 +209,18 @@ def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
-    rollout_steps = trial.suggest_int("rollout_steps", 1, domain.horizon, log=True)
-    return {
+    """Each option keeps its default in half of the trials, as few draws of them all come near what a budget chooses."""
+    drawn = {
         "depth": trial.suggest_int("depth", 1, min(domain.horizon, _DEEPEST_TRIAL), log=True),
-        "rollout_steps": domain.horizon if trial.suggest_categorical("to_the_end", [True, False]) else rollout_steps,
+        "rollout_steps": trial.suggest_int("rollout_steps", 1, domain.horizon, log=True),
         "noise": trial.suggest_float("noise", 0.01, 0.5, log=True),
         "noisy_share": trial.suggest_float("noisy_share", 0.0, 1.0),
         "top_fraction": trial.suggest_float("top_fraction", 0.05, 1.0, log=True),
         "direct_sample": trial.suggest_categorical("direct_sample", [True, False]),
     }
+    if domain.guide is not None:
+        drawn["scenarios"] = 2 * trial.suggest_int("pairs_of_scenarios", 1, _MOST_PAIRS_IN_A_TRIAL, log=True)
+    return {name: value for name, value in drawn.items() if trial.suggest_categorical(f"set_{name}", [False, True])}
 
 
 GSS_PAPER = PlannerKind(
