@@ -35,7 +35,7 @@ def test_root_values_approach_riccati_as_the_width_grows():
     assert errors[0] > 1.5 * errors[1] > 2.25 * errors[2]
     assert errors[2] < 0.04
     np.testing.assert_allclose(plans.action[:, 0], -0.72, atol=0.15)
-    np.testing.assert_allclose(plans.value, plans.q_values.max(axis=1))
+    np.testing.assert_allclose(plans.value, plans.q_values.max(axis=1), rtol=1e-5)  # to float32's rounding
     assert (plans.ess > 100).all() and (plans.overlap > 0.85).all() and (plans.max_ratio > 1).all()
 
 
