@@ -106,3 +106,15 @@ def test_it_does_not_fall_back_on_the_guide_where_every_action_fails():
     agent = paper.GSS_PAPER.build(Setup(doomed, paper.PaperOptions(width=8, n_actions=4, depth=1)))
     with pytest.raises(gss.InputError, match="Every candidate action leads to a reward or a state of -inf or NaN"):
         agent.act(np.zeros(2), 2)
+
+
+@pytest.mark.parametrize("guided", [True, False])
+def test_tuning_trials_are_valid_and_some_keep_the_graph_that_a_budget_chooses(guided):
+    optuna = pytest.importorskip("optuna")
+    study, domain = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)), gss.domains.load("storage")
+    domain = domain if guided else dataclasses.replace(domain, guide=None)
+    drawn = [paper.GSS_PAPER.search_space(study.ask(), domain) for _ in range(20)]
+    for options in drawn:
+        paper.GSS_PAPER.check(Setup(domain, paper.PaperOptions(**options), 0.01))
+    assert any(options and not options.keys() & {"depth", "top_fraction", "rollout_steps"} for options in drawn)
+    assert any(options.get("depth", 0) > 5 for options in drawn)
