@@ -30,6 +30,8 @@ TUNED = "tuned.toml"
 _FINALISTS = 3  # the best trials, which are played again
 _FRESH_SEEDS = 2  # on which they are, for each seed of a trial
 _RANDOM_TRIALS = 8  # before the sampler learns from scores
+_MOST_REPEATS = 50  # draws in a row that were tried already, after which the search space is taken to be used up
+_SEEDS_APART = 1_000_000  # of the sampler, between one trial's draws
 
 
 def tune(
@@ -87,6 +89,19 @@ def _best_options(study: "_Study", trials: int) -> dict[str, Any]:
         return dataclasses.replace(study, adjusted=False).best_options(trials)
 
 
+def _distinct_trials(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    """The finished ones, of which options that come again count once."""
+    finished = study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
+    return list({digest(trial.user_attrs["options"]): trial for trial in finished}.values())
+
+
+def _sampler(done: int, repeats: int) -> optuna.samplers.TPESampler:
+    """After options that were tried already it takes any draw near the good trials, and not the likeliest of many."""
+    again: dict[str, Any] = {"n_ei_candidates": 1} if repeats else {}
+    seed = done + repeats * _SEEDS_APART
+    return optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, constant_liar=False, **again)
+
+
 class _Unadjusted(Exception):
     """The domain's `value` failed in an episode."""
 
@@ -124,18 +139,20 @@ class _Study:
         )
         assert space is not None
 
-        def finished() -> list[optuna.trial.FrozenTrial]:
-            return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
-
-        while (done := len(finished())) < trials:
-            study.sampler = optuna.samplers.TPESampler(seed=done, n_startup_trials=_RANDOM_TRIALS, constant_liar=False)
+        repeats = 0
+        while len(tried := _distinct_trials(study)) < trials and repeats < _MOST_REPEATS:
+            study.sampler = _sampler(len(tried), repeats)
             trial = study.ask()
-            options = (space(trial, domain) if done else {}) | job.given_options
-            trial.set_user_attr("options", options)
-            study.tell(trial, self._mean_return(options, self.seeds))
+            options = (space(trial, domain) if tried else {}) | job.given_options
+            repeats = repeats + 1 if any(options == earlier.user_attrs["options"] for earlier in tried) else 0
+            if repeats:
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+            else:
+                trial.set_user_attr("options", options)
+                study.tell(trial, self._mean_return(options, self.seeds))
 
         # The best of many noisy scores is partly luck, so the leaders and trial 0 meet again on fresh seeds.
-        leaders = [*sorted(finished()[1:], key=lambda trial: -trial.values[0])[:_FINALISTS], finished()[0]]
+        leaders = [*sorted(tried[1:], key=lambda trial: -trial.values[0])[:_FINALISTS], tried[0]]
         scores = [self._mean_return(trial.user_attrs["options"], self.fresh_seeds) for trial in leaders]
         if max(scores) == -float("inf"):
             raise InputError(f"Every trial of '{job.planner}' on {job.domain} failed. Run the suite to see why.")

@@ -2,6 +2,7 @@ import contextlib
 import tomllib
 
 import pandas as pd
+import pytest
 
 from benchmarks.experiments import tuning
 from benchmarks.suites import expansion, suite_file
@@ -59,6 +60,26 @@ def test_trials_are_scored_by_adjusted_returns_unless_raw_ones_are_asked_for_or_
     ]:
         output, rows = score(*arguments)
         assert f"{rows.loc[rows['seed'] > 51, column].mean():.2f} tuned ({kind} return)" in output
+
+
+ALL_BUT_ONE = "depth = 2, rollout_steps = 1, noise = 0.1, noisy_share = 0.5, top_fraction = 1.0, scenarios = 2"
+
+
+@pytest.mark.parametrize(("given", "expected"), [("", 20), (ALL_BUT_ONE, 3)])
+def test_no_two_trials_are_alike_and_a_small_space_is_used_up(user_folder, command_line, monkeypatch, given, expected):
+    played = []
+
+    def fewest_options_are_best(study, options, seeds):
+        played.extend([str(sorted(options.items()))] * (seeds == study.seeds))
+        return -len(options)
+
+    monkeypatch.setattr(tuning._Study, "_mean_return", fewest_options_are_best)
+    monkeypatch.setattr(tuning, "LocalPool", lambda *_: contextlib.nullcontext())
+    planner = f'{{ name = "gss-paper", options = {{ {given} }} }}'
+    suite = user_folder / "study.toml"
+    suite.write_text(f'seeds = 3\nbudgets = 0.01\ndomains = ["walk.py:walk"]\nplanners = [{planner}]')
+    assert command_line("tune", suite, "--trials", 20, "--out", user_folder / "tuning")[0] == 0
+    assert len(set(played)) == len(played) == expected
 
 
 def test_tuning_on_reported_seeds_is_refused(user_folder, command_line):
