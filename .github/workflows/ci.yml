@@ -30,3 +30,4 @@ jobs:
       - run: .ci/run
         env:
           NEWEST_PYTHON: ${{ steps.newest.outputs.python-path }}
+          ALL_JAX_TESTS: 1
