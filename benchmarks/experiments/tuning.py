@@ -10,6 +10,7 @@ from typing import Any
 
 import filelock
 import optuna
+import pandas as pd
 import tomli_w
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
@@ -89,10 +90,10 @@ def _best_options(study: "_Study", trials: int) -> dict[str, Any]:
         return dataclasses.replace(study, adjusted=False).best_options(trials)
 
 
-def _distinct_trials(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:
-    """The finished ones, of which options that come again count once."""
+def _distinct_trials(study: optuna.Study) -> dict[str, optuna.trial.FrozenTrial]:
+    """The finished ones, by the digest of their options."""
     finished = study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
-    return list({digest(trial.user_attrs["options"]): trial for trial in finished}.values())
+    return {digest(trial.user_attrs["options"]): trial for trial in finished}
 
 
 def _sampler(done: int, repeats: int) -> optuna.samplers.TPESampler:
@@ -100,6 +101,12 @@ def _sampler(done: int, repeats: int) -> optuna.samplers.TPESampler:
     again: dict[str, Any] = {"n_ei_candidates": 1} if repeats else {}
     seed = done + repeats * _SEEDS_APART
     return optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, constant_liar=False, **again)
+
+
+def _own_seconds(rows: pd.DataFrame) -> float:
+    """The mean decision time, less what other load took, so that a busy spell does not put a good trial out."""
+    share = rows["cpu_share"].clip(upper=1).where(rows["disturbed"], 1)
+    return float((rows["decision_time_mean"] * share).mean())
 
 
 class _Unadjusted(Exception):
@@ -144,7 +151,7 @@ class _Study:
             study.sampler = _sampler(len(tried), repeats)
             trial = study.ask()
             options = (space(trial, domain) if tried else {}) | job.given_options
-            repeats = repeats + 1 if any(options == earlier.user_attrs["options"] for earlier in tried) else 0
+            repeats = repeats + 1 if digest(options) in tried else 0
             if repeats:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
             else:
@@ -152,7 +159,8 @@ class _Study:
                 study.tell(trial, self._mean_return(options, self.seeds))
 
         # The best of many noisy scores is partly luck, so the leaders and trial 0 meet again on fresh seeds.
-        leaders = [*sorted(tried[1:], key=lambda trial: -trial.values[0])[:_FINALISTS], tried[0]]
+        first, *others = tried.values()
+        leaders = [*sorted(others, key=lambda trial: -trial.values[0])[:_FINALISTS], first]
         scores = [self._mean_return(trial.user_attrs["options"], self.fresh_seeds) for trial in leaders]
         if max(scores) == -float("inf"):
             raise InputError(f"Every trial of '{job.planner}' on {job.domain} failed. Run the suite to see why.")
@@ -179,7 +187,7 @@ class _Study:
             **self.suite.model_dump(include={"cores", "device", "files"}),
         }
         rows = run_quietly(table, self.out / f"{job.kind}-{self.name[:12]}", self.pool, job.folder)
-        if (rows["status"] != "ok").any() or rows["decision_time_mean"].mean() > OVERRUN * (job.budget or math.inf):
+        if (rows["status"] != "ok").any() or _own_seconds(rows) > OVERRUN * (job.budget or math.inf):
             return -float("inf")
         returns = rows["adjusted_return" if self.adjusted else f"{job.metric}_return"]
         if returns.isna().any():

@@ -82,6 +82,22 @@ def test_no_two_trials_are_alike_and_a_small_space_is_used_up(user_folder, comma
     assert len(set(played)) == len(played) == expected
 
 
+@pytest.mark.parametrize(
+    ("cpu_share", "disturbed", "is_out"), [(0.6, True, False), (0.85, True, True), (0.6, False, True)]
+)
+def test_a_trial_is_out_for_its_own_overrun_and_not_for_other_load(
+    user_folder, command_line, monkeypatch, cpu_share, disturbed, is_out
+):
+    row = {"status": "ok", "undiscounted_return": 1.0, "discounted_return": 1.0, "decision_time_mean": 0.015}
+    rows = pd.DataFrame([row | {"cpu_share": cpu_share, "disturbed": disturbed}])
+    monkeypatch.setattr(tuning, "run_quietly", lambda *_: rows)
+    monkeypatch.setattr(tuning, "LocalPool", lambda *_: contextlib.nullcontext())
+    suite = user_folder / "study.toml"
+    suite.write_text('seeds = 3\nbudgets = 0.01\ndomains = ["walk.py:walk"]\nplanners = ["cem"]')
+    status, _, errors = command_line("tune", suite, "--trials", 2, "--out", user_folder / "tuning")
+    assert (status, "Every trial" in errors) == (2 * is_out, is_out)
+
+
 def test_tuning_on_reported_seeds_is_refused(user_folder, command_line):
     (user_folder / "study.toml").write_text(SUITE)
     status, _, errors = command_line("tune", user_folder / "study.toml", "--seeds", "2-9", "--out", user_folder / "t")
