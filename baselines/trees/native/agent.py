@@ -19,6 +19,9 @@ from baselines.trees.options import DPWOptions
 
 _LARGEST_BATCH = 50_000  # iterations; Python handles signals in between
 _STOP_EARLY_BY = 0.01  # of the budget
+# An iteration's cost may grow in proportion to the tree. These bound how much slower than the last batch the next
+# one then is, by how much it grows the tree.
+_SLOWER_IF_DOUBLED, _SLOWER_IF_FIVEFOLD = 2.5, 5.0
 
 
 class NativeTreeAgent:
@@ -74,5 +77,6 @@ class NativeTreeAgent:
         left = self._budget * (1 - _STOP_EARLY_BY) - elapsed
         if left < _STOP_EARLY_BY * self._budget:
             return 0
-        # Iterations slow down as the tree grows, so aim at only a part of the time that is left.
-        return min(round(0.5 * left * rate + 0.2), 4 * done)
+        fitting = left * rate
+        doubling = min(round(fitting / _SLOWER_IF_DOUBLED + 0.25), done)
+        return max(doubling, min(int(fitting / _SLOWER_IF_FIVEFOLD), 4 * done))

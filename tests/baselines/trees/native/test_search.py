@@ -140,20 +140,22 @@ def test_a_full_tree_stops_growing_and_goes_on_searching(merge):
     assert LINE.actions.contains(decision.action)
 
 
-@pytest.mark.parametrize("budget", [0.001, 0.01, 1.0])
-def test_keeps_its_budget_on_a_clock_that_the_search_drives(budget, monkeypatch):
-    agent = NativeTreeAgent(LINE, DPWOptions(), budget)
-    clock = {"now": 0.0, "done": 0}
+@pytest.mark.parametrize("power", [1.0, 1.6, 2.0])
+def test_keeps_its_budget_on_a_clock_that_the_search_drives(power, monkeypatch):
+    agent, clock = NativeTreeAgent(LINE, DPWOptions(), 1.0), {}
 
     def slowing_search(context, tree, root, depth, iterations, fresh):
-        clock["now"] += 1e-5 + 1e-6 * ((clock["done"] + iterations) ** 1.6 - clock["done"] ** 1.6)
+        clock["now"] += 1e-5 + 1e-6 * ((clock["done"] + iterations) ** power - clock["done"] ** power)
         clock["done"] += iterations
         return 0
 
     monkeypatch.setattr(agent, "_search", slowing_search)
     monkeypatch.setattr(agent_module, "perf_counter", lambda: clock["now"])
-    assert agent.act(START, 6).iterations == clock["done"]
-    assert 0.9 * budget < clock["now"] < 1.05 * budget
+    for budget in np.geomspace(0.001, 1.0, 60):
+        clock.update(now=0.0, done=0)
+        monkeypatch.setattr(agent, "_budget", budget)
+        assert agent.act(START, 6).iterations == clock["done"]
+        assert 0.9 * budget < clock["now"] < 1.05 * budget
 
 
 def test_a_nan_return_is_an_error():
