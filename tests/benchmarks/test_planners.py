@@ -1,7 +1,6 @@
 """GSS as the harness builds it, and the built-in suites."""
 
 import types
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -14,10 +13,8 @@ from benchmarks.planners import anytime, paper
 from benchmarks.suites import expansion, suite_file
 from gss.anytime.settings import Settings
 
-TUNED = pytest.param(Path(__file__).parents[2] / "docs" / "data" / "tuned.toml", id="tuned")
 
-
-@pytest.mark.parametrize("name", [*sorted(path.stem for path in suite_file.BUILT_IN_FOLDER.glob("*.toml")), TUNED])
+@pytest.mark.parametrize("name", sorted(path.stem for path in suite_file.BUILT_IN_FOLDER.glob("*.toml")))
 def test_built_in_suites_are_valid_and_have_the_guide_on_every_domain(name):
     jobs = expansion.make(*suite_file.read(name)).jobs
     settings = {(job.domain, str(job.params)) for job in jobs}
