@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import analysis
-from docs.rebuild import episodes, figures, pages, settings
+from docs.rebuild import episodes, figures, headline, pages, settings
 
 
 @pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
@@ -24,19 +24,48 @@ def test_every_block_stands_once():
 
 def test_a_number_that_was_edited_is_put_right(tmp_path):
     text = (episodes.ROOT / "README.md").read_text("utf-8")
-    edited = re.sub(r"(\| Swing \| )\d+", r"\g<1>1", text)
+    edited = re.sub(r"(\| `gss` \| )\d+", r"\g<1>1", text)
     (tmp_path / "README.md").write_text(edited, "utf-8")
     assert edited != pages.rebuilt(tmp_path / "README.md") == text
 
 
 def test_estimates_and_verdicts_are_those_of_plain_t_statistics():
-    rows = pd.read_csv(episodes.DATA / "optimum.csv").query("domain == 'swing' and budget == 0.01")
-    returns, data = rows.pivot(index="seed", columns="planner", values="adjusted_return"), episodes.load("optimum")
+    rows = pd.read_csv(episodes.DATA / "headline.csv").query("domain == 'swing' and budget == 0.01")
+    returns, data = rows.pivot(index="seed", columns="planner", values="adjusted_return"), episodes.load("headline")
     mean, margin = map(float, data.estimate(settings.SWING, "gss").split(" ± "))
     interval = stats.ttest_1samp(returns["gss"], 0).confidence_interval()
     np.testing.assert_allclose([mean - margin, mean + margin], interval, atol=0.011)
-    test = stats.ttest_rel(returns["gss"], returns["cem"])
-    assert data.comparison(settings.SWING, "gss", "cem").p == pytest.approx(test.pvalue, rel=1e-3, abs=0)
+    test = stats.ttest_rel(returns["gss"], returns["cem-tuned"])
+    assert data.comparison(settings.SWING, "gss", "cem-tuned").p == pytest.approx(test.pvalue, rel=1e-3, abs=0)
+
+
+def test_mean_shares_are_those_of_plain_means():
+    rows = pd.read_csv(episodes.DATA / "headline.csv")
+    raw = rows["discounted_return"].where(rows["metric"] == "discounted", rows["undiscounted_return"])
+    rows["return"], where = rows["adjusted_return"].fillna(raw), ["domain", "params"]
+    guide = rows[rows["planner"] == "guide"].groupby(where)[["return", "best_known"]].mean()
+    means = rows.pivot_table("return", where, ["planner", "budget"])
+    shares = means.sub(guide["return"], axis=0).div(guide["best_known"] - guide["return"], axis=0).mean()
+    found = headline.mean_shares(episodes.load("headline"))
+    pd.testing.assert_series_equal(found["share"], shares, check_names=False)
+    assert set(found["count"]) == {len(settings.HEADLINE)}
+
+
+def test_the_headline_has_nine_planners_at_every_budget_on_the_same_seeds():
+    rows = pd.read_csv(episodes.DATA / "headline.csv").dropna(subset="budget")
+    for setting in settings.HEADLINE:
+        seeds = setting.among(rows).groupby(["planner", "budget"])["seed"].agg(frozenset)
+        assert len(seeds) == 9 * len(headline.BUDGETS)
+        assert seeds.nunique() == 1
+        assert len(seeds.iloc[0]) >= 16
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(0.01, episodes.WINS), (0.02, episodes.UNDECIDED)])
+def test_a_planner_that_missed_its_budget_does_not_win(tmp_path, monkeypatch, seconds, verdict):
+    rows = pd.read_csv(episodes.DATA / "headline.csv").query("domain == 'swing' and budget == 0.01")
+    rows.assign(decision_time_mean=seconds).to_csv(tmp_path / "slow.csv", index=False)
+    monkeypatch.setattr(episodes, "DATA", tmp_path)
+    assert episodes.Episodes("slow").verdict(settings.SWING, "gss", "dpw-tuned") == verdict
 
 
 def test_every_figure_is_drawn_from_committed_data(tmp_path):

@@ -73,8 +73,12 @@ class Episodes:
         return row
 
     def verdict(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> str:
+        """As in the report, a planner that missed its budget or often failed cannot win."""
         row = self.comparison(setting, planner, rival, budget)
-        return UNDECIDED if not row.p_holm < contests.LEVEL else WINS if row.difference > 0 else LOSES
+        leader = self.entry(setting, planner if row.difference > 0 else rival, budget)
+        if not row.p_holm < contests.LEVEL or leader.missed_budget or leader.unreliable:
+            return UNDECIDED
+        return WINS if row.difference > 0 else LOSES
 
     def health(self) -> str:
         timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from docs.rebuild import paper, results
+from docs.rebuild import headline, paper, results
 from docs.rebuild.episodes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = results.BLOCKS | paper.BLOCKS
+BLOCKS = headline.BLOCKS | results.BLOCKS | paper.BLOCKS
 BLOCK = re.compile(r"^<!-- data: (\S+) -->\n.*?^<!-- end -->$", re.DOTALL | re.MULTILINE)
 
 

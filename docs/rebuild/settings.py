@@ -31,3 +31,4 @@ ALL = [
     *map(max_call, (5, 10)),
     *(LOST_SALES, SUPPLY_CHAIN, CLIFF, NOISY_CAR, HILL_CAR, MOUNTAIN_CAR, DDI, LUNAR, REACHER),
 ]
+HEADLINE = [setting for setting in ALL if setting not in (storage(3), max_call(10))]
