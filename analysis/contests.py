@@ -67,10 +67,14 @@ def line_ups(entries: Iterable[Any]) -> dict[float, list[Any]]:
     return found
 
 
+def can_win(entry: Any, budget: float) -> bool:
+    """Whether an entry seldom failed and, unless `budget` is NaN for no limit, kept to its budget."""
+    return not entry.unreliable and (np.isnan(budget) or not entry.missed_budget)
+
+
 def _contest(budget: float, entrants: list[Any]) -> Contest:
     entrants.sort(key=lambda entry: (-entry.mean if entry.n else np.inf, entry.name))
-    finished = [entry for entry in entrants if not entry.unreliable]
-    eligible = [entry for entry in finished if np.isnan(budget) or not entry.missed_budget]
+    eligible = [entry for entry in entrants if can_win(entry, budget)]
     planners = [entry for entry in eligible if entry.role != CONTROLLER]
     # Reference controllers may know what planners cannot, so they compete only where planners would lack a rival.
     return Contest(budget, entrants, planners if len(planners) > 1 else eligible)
