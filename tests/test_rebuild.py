@@ -36,7 +36,7 @@ def test_estimates_and_verdicts_are_those_of_plain_t_statistics():
     interval = stats.ttest_1samp(returns["gss"], 0).confidence_interval()
     np.testing.assert_allclose([mean - margin, mean + margin], interval, atol=0.011)
     test = stats.ttest_rel(returns["gss"], returns["cem-tuned"])
-    assert data.comparison(settings.SWING, "gss", "cem-tuned").p == pytest.approx(test.pvalue, rel=1e-3, abs=0)
+    assert data.comparison(settings.SWING, "gss", "cem").p == pytest.approx(test.pvalue, rel=1e-3, abs=0)
 
 
 def test_mean_shares_are_those_of_plain_means():
@@ -44,18 +44,19 @@ def test_mean_shares_are_those_of_plain_means():
     raw = rows["discounted_return"].where(rows["metric"] == "discounted", rows["undiscounted_return"])
     rows["return"], where = rows["adjusted_return"].fillna(raw), ["domain", "params"]
     guide = rows[rows["planner"] == "guide"].groupby(where)[["return", "best_known"]].mean()
-    means = rows.pivot_table("return", where, ["planner", "budget"])
+    means = rows.pivot_table("return", where, ["kind", "budget"])
     shares = means.sub(guide["return"], axis=0).div(guide["best_known"] - guide["return"], axis=0).mean()
     found = headline.mean_shares(episodes.load("headline"))
     pd.testing.assert_series_equal(found["share"], shares, check_names=False)
     assert set(found["count"]) == {len(settings.HEADLINE)}
 
 
-def test_the_headline_has_nine_planners_at_every_budget_on_the_same_seeds():
-    rows = pd.read_csv(episodes.DATA / "headline.csv").dropna(subset="budget")
+@pytest.mark.parametrize(("name", "usual", "on_max_call"), [("headline", 9 * 3, 9 * 3), ("rivals", 6, 3)])
+def test_every_planner_played_every_budget_on_the_same_seeds(name, usual, on_max_call):
+    rows = pd.read_csv(episodes.DATA / f"{name}.csv").dropna(subset="budget")
     for setting in settings.HEADLINE:
         seeds = setting.among(rows).groupby(["planner", "budget"])["seed"].agg(frozenset)
-        assert len(seeds) == 9 * len(headline.BUDGETS)
+        assert len(seeds) == (on_max_call if setting.domain == "max-call" else usual)
         assert seeds.nunique() == 1
         assert len(seeds.iloc[0]) >= 16
 
@@ -65,7 +66,7 @@ def test_a_planner_that_missed_its_budget_does_not_win(tmp_path, monkeypatch, se
     rows = pd.read_csv(episodes.DATA / "headline.csv").query("domain == 'swing' and budget == 0.01")
     rows.assign(decision_time_mean=seconds).to_csv(tmp_path / "slow.csv", index=False)
     monkeypatch.setattr(episodes, "DATA", tmp_path)
-    assert episodes.Episodes("slow").verdict(settings.SWING, "gss", "dpw-tuned") == verdict
+    assert episodes.Episodes("slow").verdict(settings.SWING, "gss", "dpw") == verdict
 
 
 def test_every_figure_is_drawn_from_committed_data(tmp_path):

@@ -30,15 +30,19 @@ class Setting(NamedTuple):
 
     def among(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows of a table with `domain` and `params` that are of this setting."""
-        fits = [(self.params or {}).items() <= json.loads(params).items() for params in rows["params"]]
-        return rows[(rows["domain"] == self.domain) & pd.Series(fits, rows.index, bool)]
+        rows, wanted = rows[rows["domain"] == self.domain], (self.params or {}).items()
+        return rows.loc[[wanted <= json.loads(params).items() for params in rows["params"]]]
 
 
 class Episodes:
-    """One file of docs/data. With `labels_apart`, fixed sizes of one planner are rivals, and not one curve."""
+    """One file of docs/data, in which `dpw-tuned` goes by `dpw`.
+
+    With `labels_apart`, fixed sizes of one planner are rivals, and not one curve.
+    """
 
     def __init__(self, name: str, labels_apart: bool = False) -> None:
         self.name, self.frame = name, analysis.load(DATA / f"{name}.csv")
+        self.frame["planner"] = self.frame["planner"].str.removesuffix("-tuned")
         if labels_apart:
             self.frame["kind"] = self.frame["planner"]
         self.results = organise(self.frame)
@@ -57,10 +61,6 @@ class Episodes:
             )
         return found[0]
 
-    def returns(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> pd.Series:
-        """By seed."""
-        return self.results.returns[self.entry(setting, planner, budget).Index]
-
     def estimate(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> str:
         """The mean return with its 95% interval, and † if the budget was missed."""
         entry = self.entry(setting, planner, budget)
@@ -68,15 +68,14 @@ class Episodes:
 
     def comparison(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> Any:
         """The row of `analysis.compare` for two planners."""
-        rows = setting.among(self._compared(planner))
-        (row,) = rows[(rows["rival"] == rival) & (rows["budget"].isna() | (rows["budget"] == budget))].itertuples()
+        (row,) = _rows(self._compared(planner), setting, "rival", rival, budget).itertuples()
         return row
 
     def verdict(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> str:
         """As in the report, a planner that missed its budget or often failed cannot win."""
         row = self.comparison(setting, planner, rival, budget)
         leader = self.entry(setting, planner if row.difference > 0 else rival, budget)
-        if not row.p_holm < contests.LEVEL or leader.missed_budget or leader.unreliable:
+        if not row.p_holm < contests.LEVEL or not contests.can_win(leader, budget):
             return UNDECIDED
         return WINS if row.difference > 0 else LOSES
 
@@ -88,8 +87,11 @@ class Episodes:
         )
 
     def _entries(self, setting: Setting, planner: str, budget: float) -> pd.DataFrame:
-        rows = setting.among(self.results.entries)
-        return rows[(rows["planner"] == planner) & (rows["budget"].isna() | (rows["budget"] == budget))]
+        return _rows(self.results.entries, setting, "planner", planner, budget)
+
+
+def _rows(table: pd.DataFrame, setting: Setting, column: str, name: str, budget: float) -> pd.DataFrame:
+    return setting.among(table[(table[column] == name) & (table["budget"].fillna(budget) == budget)])
 
 
 load = functools.cache(Episodes)

@@ -20,7 +20,7 @@ _DPI = 130
 def write(folder: Path) -> None:
     entries = load("headline").results.entries
     entries = entries[entries["budget"].notna() | (entries["planner"] == "guide")]
-    entries = entries.assign(curve=entries["kind"], family=entries["kind"], name=entries["kind"])
+    entries = entries.assign(curve=entries["planner"], name=entries["planner"])  # without their backends
     _save([Panel(partial(_draw_shares, entries)), _dimension_panel(entries)], entries, folder / "headline.png")
     panels = [regrets.budget_panel(one.among(entries).assign(setting=one.title)) for one in settings.HEADLINE]
     _save(panels, entries, folder / "budgets.png")
@@ -34,8 +34,8 @@ def write(folder: Path) -> None:
 
 def _draw_shares(entries: pd.DataFrame, ax: Axes, key: Key) -> None:
     shares = headline.mean_shares(load("headline")).reset_index()
-    for kind, rows in shares.groupby(shares["planner"].map(dict(entries[["planner", "kind"]].to_numpy()))):
-        look = key.use(str(kind)).line(zorder=3 + (kind == "gss"))
+    for planner, rows in shares.groupby("planner"):
+        look = key.use(str(planner)).line(zorder=3 + (planner == "gss"))
         ax.errorbar(rows["budget"], rows["share"], rows["margin"], elinewidth=0.9, **look)
     ax.axhline(0, linewidth=0.9, **key.styles["guide"].line(marker="none"))
     ax.axhline(1, **LIMIT)

@@ -1,5 +1,6 @@
 """The blocks of the headline comparison, in results.md and the README."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,12 +11,12 @@ import pandas as pd
 from analysis import gaps, statistics, wording
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, UNDECIDED, USUAL_BUDGET, WINS, Episodes, Setting, load
-from docs.rebuild.markdown import bold, listed, table
+from docs.rebuild.markdown import bold, code, listed, table
 
 BUDGETS = (0.002, USUAL_BUDGET, 0.05)
-_TUNED = "-tuned"
-_OPTIMISERS = [name + _TUNED for name in ("cem", "mppi", "policy-gradient")]
-_SEARCHES = [name + _TUNED for name in ("gss-paper", "sparse-sampling", "dpw", "vpw", "uct")]
+_OPTIMISERS = ["cem", "mppi", "policy-gradient"]
+_SEARCHES = ["gss-paper", "sparse-sampling", "dpw", "vpw", "uct"]
+_OTHERS = ["kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs"]
 _RIVALS = [*_OPTIMISERS, *_SEARCHES]
 _KINDS = {"optimum": "", "best-found": " (found)", "upper-bound": " (bound)"}
 
@@ -28,12 +29,10 @@ def mean_shares(data: Episodes) -> pd.DataFrame:
     return means.assign(margin=statistics.margin(np.sqrt(means["variance"]) / means["count"], means["n"]))
 
 
-def _named(label: str) -> str:
-    return f"`{label.removesuffix(_TUNED)}`"
-
-
+@functools.cache
 def _tally(data: Episodes, planner: str, rival: str, budget: float) -> Counter[str]:
-    return Counter(data.verdict(setting, planner, rival, budget) for setting in settings.HEADLINE)
+    played = [setting for setting in settings.HEADLINE if data.has(setting, rival, budget)]
+    return Counter(data.verdict(setting, planner, rival, budget) for setting in played)
 
 
 def _record(data: Episodes, planner: str, rival: str, budget: float) -> str:
@@ -46,7 +45,7 @@ def _standings() -> str:
     shares = mean_shares(data).xs(USUAL_BUDGET, level="budget").sort_values("share", ascending=False)
     for label, row in shares.iterrows():
         records = ["" if label == "gss" else _record(data, "gss", str(label), budget) for budget in BUDGETS]
-        rows.append([_named(str(label)), f"{wording.estimate(100 * row.share, 100 * row.margin)}%", *records])
+        rows.append([f"`{label}`", f"{wording.estimate(100 * row.share, 100 * row.margin)}%", *records])
     first, *later = (f"{budget:g} s" for budget in BUDGETS)
     header = ["Planner", f"Gap closed at {USUAL_BUDGET:g} s", f"`gss` wins / undecided / loses, at {first}"]
     return table([*header, *(f"At {budget}" for budget in later)], rows)
@@ -56,24 +55,26 @@ def _losses_in_words() -> str:
     data, lines = load("headline"), [f"**Where `gss` loses**, at {USUAL_BUDGET:g} s:", ""]
     for rival in _RIVALS:
         if lost := [setting.title for setting in settings.HEADLINE if data.verdict(setting, "gss", rival) == LOSES]:
-            lines.append(f"- To {_named(rival)} on {listed(lost)}.")
+            lines.append(f"- To `{rival}` on {listed(lost)}.")
     tallies = {rival: _tally(data, "gss", rival, BUDGETS[0]) for rival in _RIVALS}
-    if ahead := [_named(rival) for rival, tally in tallies.items() if tally[LOSES] > tally[WINS]]:
-        lines += ["", f"At {BUDGETS[0]:g} s it loses more settings than it wins against {listed(ahead)}."]
+    if ahead := [rival for rival, tally in tallies.items() if tally[LOSES] > tally[WINS]]:
+        lines += ["", f"At {BUDGETS[0]:g} s it loses more settings than it wins against {listed(code(ahead))}."]
     return "\n".join(lines)
 
 
 def _estimate(data: Episodes, setting: Setting, planner: str) -> str:
+    if not data.has(setting, planner):
+        return ""
     beats_gss = planner != "gss" and data.verdict(setting, "gss", planner) == LOSES
     return bold(data.estimate(setting, planner), beats_gss)
 
 
-def _returns(planners: Sequence[str], with_best_known: bool = False) -> str:
-    data, rows = load("headline"), []
+def _returns(data: Episodes, planners: Sequence[str], with_best_known: bool = False) -> str:
+    rows = []
     for setting in settings.HEADLINE:
         best = [_best_known(data.entry(setting, "gss"))] * with_best_known
         rows.append([setting.title, *best, *(_estimate(data, setting, planner) for planner in planners)])
-    return table(["Domain", *["Best known"] * with_best_known, *map(_named, planners)], rows)
+    return table(["Domain", *["Best known"] * with_best_known, *code(planners)], rows)
 
 
 def _best_known(entry: Any) -> str:
@@ -87,7 +88,7 @@ def _losses() -> str:
         better = [rival for rival in _RIVALS if data.verdict(setting, "gss", rival, budget) == LOSES]
         leads = {rival: -data.comparison(setting, "gss", rival, budget).difference for rival in better}
         ranked = sorted(better, key=leads.__getitem__, reverse=True)
-        return ", ".join(f"{_named(rival)} ({wording.rough(leads[rival])})" for rival in ranked)
+        return ", ".join(f"`{rival}` ({wording.rough(leads[rival])})" for rival in ranked)
 
     rows = [[setting.title, *(winners(setting, budget) for budget in BUDGETS)] for setting in settings.HEADLINE]
     return table(["Domain", *(f"At {budget:g} s" for budget in BUDGETS)], rows)
@@ -96,10 +97,16 @@ def _losses() -> str:
 def _algorithm_1() -> str:
     data, (ours, *rivals) = load("headline"), _SEARCHES
     rows = [
-        [_named(rival), *(_record(data, ours, rival, budget) for budget in BUDGETS)]
-        for rival in [*rivals, *_OPTIMISERS]
+        [f"`{rival}`", *(_record(data, ours, rival, budget) for budget in BUDGETS)] for rival in [*rivals, *_OPTIMISERS]
     ]
     return table(["Against", *(f"At {budget:g} s" for budget in BUDGETS)], rows)
+
+
+def _other_rivals() -> str:
+    data = load("rivals")
+    records = [[f"`{rival}`", _record(data, "gss", rival, USUAL_BUDGET)] for rival in _OTHERS]
+    standings = table(["Against", "`gss` wins / undecided / loses"], records)
+    return "\n".join([_returns(data, ["gss", *_OTHERS]), standings, data.health()])
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
@@ -107,11 +114,12 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "standings": _standings,
     "returns": lambda: "\n".join(
         [
-            _returns(["gss", *_OPTIMISERS], with_best_known=True),
-            _returns([*_SEARCHES, "guide"]),
+            _returns(load("headline"), ["gss", *_OPTIMISERS], with_best_known=True),
+            _returns(load("headline"), [*_SEARCHES, "guide"]),
         ]
     ),
     "losses": _losses,
     "algorithm-1": _algorithm_1,
+    "rivals": _other_rivals,
     "headline-episodes": lambda: load("headline").health(),
 }

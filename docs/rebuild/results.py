@@ -16,18 +16,18 @@ _SIMULATORS = [
 ]
 
 
-def _verdicts(data: Episodes, shown: Sequence[Setting], pairs: Sequence[tuple[str, str]]) -> str:
+def _verdicts(data: Episodes, shown: Sequence[Setting], rivals: Sequence[str]) -> str:
     rows = []
-    for planner, rival in pairs:
+    for rival in rivals:
         found: dict[str, list[str]] = {WINS: [], LOSES: [], UNDECIDED: []}
         for setting in shown:
-            if data.has(setting, planner) and data.has(setting, rival):
-                verdict = data.verdict(setting, planner, rival)
-                loss = wording.rough(-data.comparison(setting, planner, rival).difference)
+            if data.has(setting, rival):
+                verdict = data.verdict(setting, "gss", rival)
+                loss = wording.rough(-data.comparison(setting, "gss", rival).difference)
                 found[verdict].append(f"**{setting.title}**, by {loss}" if verdict == LOSES else setting.title)
         wins = f"{len(found[WINS])} of {sum(map(len, found.values()))}"
-        rows.append([*code([planner, rival]), wins, "; ".join(found[LOSES]), "; ".join(found[UNDECIDED])])
-    return table(["Planner", "Against", "Wins", "Loses on", "Undecided on"], rows)
+        rows.append([f"`{rival}`", wins, "; ".join(found[LOSES]), "; ".join(found[UNDECIDED])])
+    return table(["Against", "`gss` wins", "Loses on", "Undecided on"], rows)
 
 
 def _variants() -> str:
@@ -71,7 +71,7 @@ def _simulators() -> str:
         [setting.title, *(data.estimate(setting, name) if data.has(setting, name) else "" for name in planners)]
         for setting in _SIMULATORS
     ]
-    verdicts = _verdicts(data, _SIMULATORS, [("gss", rival) for rival in planners[1:-1]])
+    verdicts = _verdicts(data, _SIMULATORS, planners[1:-1])
     return "\n".join([table(["Domain", *code(planners)], rows), verdicts, data.health()])
 
 
