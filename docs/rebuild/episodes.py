@@ -81,9 +81,11 @@ class Episodes:
 
     def health(self) -> str:
         timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()
+        disturbed = timed["disturbed"].sum()
+        count, kept = (f"{disturbed:,}", ", and those are kept") if disturbed else ("none", "")
         return (
             f"The episodes are in [data/{self.name}.csv](data/{self.name}.csv), and {failed or 'none'} failed. Other "
-            f"load disturbed {timed['disturbed'].sum():,} of the {len(timed):,} that have a budget, and those are kept."
+            f"load disturbed {count} of the {len(timed):,} that have a budget{kept}."
         )
 
     def _entries(self, setting: Setting, planner: str, budget: float) -> pd.DataFrame:
