@@ -6,26 +6,9 @@ from scipy import stats
 
 import analysis
 from analysis import statistics
+from docs.measure.coverage import NORMAL, SKEWED, coverage, landings
 
 quick = settings(derandomize=True, max_examples=60, deadline=None, database=None)
-
-
-def landings(crash_rate):
-    """Returns like Lunar Lander's, and their true mean."""
-
-    def draw(rng, n):
-        return np.where(rng.random(n) < crash_rate, -1000, rng.normal(75, 3, n))
-
-    return draw, 75 - 1075 * crash_rate
-
-
-NORMAL = (lambda rng, n: rng.normal(48, 2, n)), 48
-SKEWED = (lambda rng, n: -rng.exponential(4, n)), -4
-
-
-def coverage(law, n, interval=analysis.bootstrap_interval, trials=400):
-    (draw, mean), rng = law, np.random.default_rng(10_000)
-    return np.mean([low <= mean <= high for low, high in (interval(draw(rng, n)) for _ in range(trials))])
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import gss
+from docs.measure.lost_sales import least_costs
 from gss.domains.solutions import Solution
 
 DOMAIN = gss.domains.load("lost-sales")
@@ -30,9 +31,9 @@ def test_the_reward_is_the_mean_cost_of_the_day(stock):
 @pytest.mark.parametrize("lead_time", [1, 2, 3, 4])
 def test_best_known_is_the_value_of_the_start_and_grows_as_published(lead_time, penalty):
     domain = gss.domains.load("lost-sales", lead_time=lead_time, penalty=penalty)
-    whole, shorter = jax.jit(jax.vmap(domain.value, (None, 0)))(domain.initial(None), np.array([100, 99]))
-    assert whole == pytest.approx(domain.best_known, abs=0.01)
-    assert shorter - whole == pytest.approx(LONG_RUN[penalty][lead_time - 1], abs=0.001)
+    episode, step = least_costs(domain)
+    assert episode == pytest.approx(-domain.best_known, abs=0.01)
+    assert step == pytest.approx(LONG_RUN[penalty][lead_time - 1], abs=0.001)
 
 
 def test_the_guide_orders_up_to_the_newsvendors_level():

@@ -10,10 +10,8 @@ import pytest
 from scipy import stats
 
 import gss
+from docs.measure.reacher import NO_NOISE, POSITIONS, SPEEDS, is_marked, model_errors, play, record
 from gss.domains import _reacher_elbow as elbow
-
-NO_NOISE = np.zeros(0)
-POSITIONS, SPEEDS = [0, 1, 2, 3, 4, 5, 8, 9], [6, 7]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,40 +27,19 @@ def domain(doubles):
 
 @pytest.fixture(scope="module")
 def recorded():
-    """Gymnasium's observations [120, 51, 10], actions, rewards and elbow angles."""
-    environment, rng = gymnasium.make("Reacher-v5").unwrapped, np.random.default_rng(0)
-    episodes = []
-    for number in range(120):
-        held = rng.choice([-1.0, 1.0], 2)
-        gentle, wild = rng.normal(0, 0.05, (50, 2)), rng.uniform(-1, 1, (50, 2))
-        swung = held * np.where(np.arange(50) % 36 < rng.integers(8, 20), 1.0, -1.0)[:, None]
-        actions = [gentle + 0.1 * held, wild, np.tile(held, (50, 1)), swung, 1.5 * wild + 0.5 * held][number % 5]
-        observations, angles, rewards = [environment.reset(seed=number)[0]], [environment.data.qpos[1]], []
-        for action in actions:
-            observation, reward, *_ = environment.step(action)
-            observations.append(observation)
-            angles.append(environment.data.qpos[1])
-            rewards.append(reward)
-        episodes.append((observations, actions, rewards, angles))
-    return tuple(map(np.array, zip(*episodes, strict=True)))
+    return record()
 
 
 @pytest.fixture(scope="module")
 def played(domain, recorded):
-    """The same episodes in our environment, from the same starts."""
-    observations, actions, *_ = recorded
-    step, states = jax.jit(jax.vmap(domain.step, (0, 0, None))), [observations[:, 0]]
-    for t in range(50):
-        states.append(step(states[-1], actions[:, t], NO_NOISE))
-    return np.stack(states, axis=1)
+    return play(domain, recorded)
 
 
 def test_whole_episodes_follow_gymnasium(domain, recorded, played):
     observations, actions, rewards, angles = recorded
     assert (np.abs(angles) > np.pi).sum() > 100  # the limit is hit hard
     error = np.abs(played - observations)
-    marked = np.abs(np.hypot(played[..., 1], played[..., 3]) - 1) > 1e-9
-    print(f"\nMJX: {error[~marked].max():.1e}; {marked.sum()} marked of {marked.size}")
+    marked = is_marked(played)
     assert error[~marked].max() < 1e-5 and error.max() < 1.1e-5
     assert 0 < marked.mean() < 0.002
     ours = jax.vmap(jax.vmap(domain.reward))(played[:, :-1], actions, played[:, 1:])
@@ -89,13 +66,8 @@ def test_the_fingertip_belongs_to_the_last_stage_and_not_to_the_angles(recorded)
 
 @pytest.mark.parametrize("in_doubles", [True, False])
 def test_the_closed_form_follows_mujoco(domain, recorded, played, in_doubles):
-    observations, actions, *_ = recorded
     with jax.enable_x64(in_doubles):
-        step = jax.jit(jax.vmap(domain.model, (0, 0, None)))
-        predicted = np.array(step(played[:, :-1].reshape(-1, 10), actions.reshape(-1, 2), NO_NOISE))
-    error = np.abs(predicted - observations[:, 1:].reshape(-1, 10))
-    for name, columns in ("positions", POSITIONS), ("speeds", SPEEDS):
-        print(f"\n{name}: median {np.median(error[:, columns].max(1)):.0e}, most {error[:, columns].max():.0e}")
+        error = model_errors(domain, recorded, played)
     assert error[:, POSITIONS].max() < 1e-4 and error[:, SPEEDS].max() < 2e-3
 
 
