@@ -44,7 +44,10 @@ def foresee(installation: julia_setup.Installation) -> str | None:
 def explain(error: str) -> str | None:
     """The cause and the cure, if Julia's `error` is one of these clashes."""
     if re.search(r"OPENSSL_[\d.]+' not found", error):
-        return f"Julia's packages need a newer OpenSSL. {_openssl_cure()}"
+        return (
+            f"Julia's packages need a newer OpenSSL. {_openssl_cure()} For a Julia from conda, set LD_PRELOAD to the "
+            "libcrypto.so.3 and libssl.so.3 of its environment."
+        )
     if re.search(r"(GLIBCXX|CXXABI)_[\d.]+' not found", error):
         return (
             f"Julia needs a newer libstdc++ than Python has loaded. Set LD_PRELOAD to the {_CPP} in the folder "

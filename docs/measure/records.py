@@ -13,6 +13,7 @@ import analysis
 from benchmarks.execution import machine
 
 FOLDER = Path(__file__).parents[1] / "data" / "measurements"
+ITSELF = "itself"  # the quantity of a figure whose subject says it all
 
 
 class Figure(NamedTuple):
@@ -53,6 +54,9 @@ class Measurement:
         if len(found) != 1:
             raise self._lacks(f"has {len(found)} figures for {key}, and a table needs one")
         return found[0]
+
+    def value(self, subject: str) -> float:
+        return self[subject, ITSELF].value
 
     def _lacks(self, fault: str) -> analysis.InputError:
         return analysis.InputError(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.experiments.speed.sections import SECTIONS
-from docs.measure.records import Figure
+from docs.measure.records import ITSELF, Figure
 from examples import large_models
 
 _CALLS, _REPEATS = 1000, 20
@@ -18,7 +18,7 @@ def section(name: str) -> Iterator[Figure]:
     for title, value, unit in SECTIONS[name]():
         if not title.startswith(" "):
             subject = title
-        yield Figure(subject, "itself" if title == subject else title.strip(), value, unit)
+        yield Figure(subject, ITSELF if title == subject else title.strip(), value, unit)
 
 
 def products() -> Iterator[Figure]:

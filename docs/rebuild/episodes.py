@@ -11,11 +11,13 @@ import pandas as pd
 import analysis
 from analysis import contests, wording
 from analysis.results import organise
+from docs.rebuild.markdown import fixed
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "docs" / "data"
 USUAL_BUDGET = 0.01
 WINS, LOSES, UNDECIDED = "wins", "loses", "undecided"
+_KINDS = {"optimum": "", "best-found": " (found)", "upper-bound": " (bound)"}
 _KEPT = [
     *("domain", "params", "planner", "backend", "budget", "seed", "status", "undiscounted_return"),
     *("discounted_return", "adjusted_return", "steps", "decision_time_mean", "work_mean", "overrun_rate"),
@@ -27,6 +29,7 @@ class Setting(NamedTuple):
     title: str
     domain: str
     params: dict[str, Any] | None = None  # some of the domain's
+    barred: tuple[str, ...] = ()  # the planners that cannot run on it
 
     def among(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows of a table with `domain` and `params` that are of this setting."""
@@ -47,6 +50,7 @@ class Episodes:
             self.frame["kind"] = self.frame["planner"]
         self.results = organise(self.frame)
         self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
+        self._verdicts: dict[tuple[str, str, str, float], str] = {}
 
     def has(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> bool:
         return not self._entries(setting, planner, budget).empty
@@ -62,7 +66,9 @@ class Episodes:
         return found[0]
 
     def estimate(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> str:
-        """The mean return with its 95% interval, and † if the budget was missed."""
+        """The mean return with its 95% interval, and † if the budget was missed. Empty for a barred planner."""
+        if planner in setting.barred:
+            return ""
         entry = self.entry(setting, planner, budget)
         return wording.estimate(entry.mean, entry.margin) + " †" * bool(entry.missed_budget)
 
@@ -73,11 +79,22 @@ class Episodes:
 
     def verdict(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> str:
         """As in the report, a planner that missed its budget or often failed cannot win."""
-        row = self.comparison(setting, planner, rival, budget)
-        leader = self.entry(setting, planner if row.difference > 0 else rival, budget)
-        if not row.p_holm < contests.LEVEL or not contests.can_win(leader, budget):
-            return UNDECIDED
-        return WINS if row.difference > 0 else LOSES
+        key = repr(setting), planner, rival, budget
+        if key not in self._verdicts:
+            ours, theirs = self.entry(setting, planner, budget), self.entry(setting, rival, budget)
+            row = self.comparison(setting, planner, rival, budget)
+            leader, verdict = (ours, WINS) if row.difference > 0 else (theirs, LOSES)
+            decided = row.p_holm < contests.LEVEL and contests.can_win(leader, budget)
+            self._verdicts[key] = verdict if decided else UNDECIDED
+        return self._verdicts[key]
+
+    def rows(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> pd.DataFrame:
+        """The episodes themselves."""
+        self.entry(setting, planner, budget)  # the error, if there are none
+        return _rows(self.frame, setting, "planner", planner, budget)
+
+    def hardware(self) -> str:
+        return ", ".join(sorted(self.frame["hardware"].unique()))
 
     def health(self) -> str:
         timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()
@@ -97,6 +114,10 @@ def _rows(table: pd.DataFrame, setting: Setting, column: str, name: str, budget:
 
 
 load = functools.cache(Episodes)
+
+
+def best_known(entry: Any) -> str:
+    return fixed(entry.best_known, 2) + _KINDS[entry.best_known_kind]
 
 
 def names() -> list[str]:

@@ -1,16 +1,14 @@
 """The blocks of the headline comparison, in results.md and the README."""
 
-import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis import gaps, statistics, wording
 from docs.rebuild import settings
-from docs.rebuild.episodes import LOSES, UNDECIDED, USUAL_BUDGET, WINS, Episodes, Setting, load
+from docs.rebuild.episodes import LOSES, UNDECIDED, USUAL_BUDGET, WINS, Episodes, Setting, best_known, load
 from docs.rebuild.markdown import bold, code, listed, table
 
 BUDGETS = (0.002, USUAL_BUDGET, 0.05)
@@ -18,7 +16,6 @@ _OPTIMISERS = ["cem", "mppi", "policy-gradient"]
 _SEARCHES = ["gss-paper", "sparse-sampling", "dpw", "vpw", "uct"]
 _OTHERS = ["kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs"]
 _RIVALS = [*_OPTIMISERS, *_SEARCHES]
-_KINDS = {"optimum": "", "best-found": " (found)", "upper-bound": " (bound)"}
 
 
 def mean_shares(data: Episodes) -> pd.DataFrame:
@@ -29,9 +26,8 @@ def mean_shares(data: Episodes) -> pd.DataFrame:
     return means.assign(margin=statistics.margin(np.sqrt(means["variance"]) / means["count"], means["n"]))
 
 
-@functools.cache
 def _tally(data: Episodes, planner: str, rival: str, budget: float) -> Counter[str]:
-    played = [setting for setting in settings.HEADLINE if data.has(setting, rival, budget)]
+    played = [setting for setting in settings.HEADLINE if rival not in setting.barred]
     return Counter(data.verdict(setting, planner, rival, budget) for setting in played)
 
 
@@ -63,22 +59,16 @@ def _losses_in_words() -> str:
 
 
 def _estimate(data: Episodes, setting: Setting, planner: str) -> str:
-    if not data.has(setting, planner):
-        return ""
-    beats_gss = planner != "gss" and data.verdict(setting, "gss", planner) == LOSES
+    beats_gss = planner not in ("gss", *setting.barred) and data.verdict(setting, "gss", planner) == LOSES
     return bold(data.estimate(setting, planner), beats_gss)
 
 
 def _returns(data: Episodes, planners: Sequence[str], with_best_known: bool = False) -> str:
     rows = []
     for setting in settings.HEADLINE:
-        best = [_best_known(data.entry(setting, "gss"))] * with_best_known
+        best = [best_known(data.entry(setting, "gss"))] * with_best_known
         rows.append([setting.title, *best, *(_estimate(data, setting, planner) for planner in planners)])
     return table(["Domain", *["Best known"] * with_best_known, *code(planners)], rows)
-
-
-def _best_known(entry: Any) -> str:
-    return f"{entry.best_known:.2f}".replace("-", "−") + _KINDS[entry.best_known_kind]
 
 
 def _losses() -> str:

@@ -1,5 +1,6 @@
-"""Tables and lists in the manual's own style."""
+"""Tables, lists and numbers in the manual's own style."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 
@@ -18,3 +19,13 @@ def listed(items: Sequence[str]) -> str:
 
 def bold(text: str, wanted: bool) -> str:
     return f"**{text}**" if wanted else text
+
+
+def fixed(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}".replace("-", "−")
+
+
+def two_figures(value: float) -> str:
+    """A positive number, such as 0.074, 2.0 or 150,000."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.{max(0, 1 - math.floor(math.log10(rounded)))}f}"

@@ -1,4 +1,4 @@
-"""The blocks that set our results beside published ones: those of paper.md and problems.md."""
+"""The blocks that set our results beside the paper's, in paper.md."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import stats
 
 from analysis import contests, statistics, wording
-from analysis.results import organise
 from docs.rebuild import settings
 from docs.rebuild.episodes import ROOT, UNDECIDED, USUAL_BUDGET, Setting, load
 from docs.rebuild.markdown import bold, table
@@ -23,10 +22,6 @@ _CHOICES = {
     "no-direct-sample": "No direct sample",
     "guide": "The guide alone",
 }
-_SOLVED = [
-    *(settings.SWING, settings.max_call(5), settings.LOST_SALES, settings.SUPPLY_CHAIN, settings.NOISY_CAR),
-    *(settings.HILL_CAR, settings.MOUNTAIN_CAR, settings.storage(1), settings.storage(8)),
-]
 
 
 class _Row(NamedTuple):
@@ -95,21 +90,9 @@ def _choices() -> str:
     return table(["Return", *(setting.title for setting in shown)], rows)
 
 
-def _references() -> str:
-    data, rows = load("references"), []
-    raw = organise(data.frame, raw=True).entries
-    for setting in _SOLVED:
-        rows.append([setting.title])
-        for name in ("reference", "guide"):
-            (entry,) = setting.among(raw[raw["planner"] == name]).itertuples()
-            rows[-1] += [wording.estimate(entry.mean, entry.margin), data.estimate(setting, name)]
-    return table(["Problem", "`reference`, raw", "`reference`, adjusted", "`guide`, raw", "`guide`, adjusted"], rows)
-
-
 BLOCKS: dict[str, Callable[[], str]] = {
     "paper-ddi": _ddi,
     "paper-lunar": _lunar,
     "paper-reacher": _reacher,
     "paper-choices": _choices,
-    "references": _references,
 }

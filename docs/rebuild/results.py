@@ -11,8 +11,8 @@ from docs.rebuild.markdown import bold, code, table
 _LEFT_OUT = {"no-graph-backup": "No graph", "no-learned-policy": "No policy", "no-control-sequences": "No sequences"}
 _ABLATED = [*settings.ALL, Setting("Windy cliff, padded and mixed", "disguised-windy-cliff")]
 _SIMULATORS = [
-    Setting(f"`{name}`", name)
-    for name in ("gymnax/Acrobot-v1", "rddl/Reservoir_ippc2023/1", "rddl/Reservoir_ippc2023/3")
+    Setting("`gymnax/Acrobot-v1`", "gymnax/Acrobot-v1", barred=("JaxPlan",)),
+    *(Setting(f"`{name}`", name) for name in ("rddl/Reservoir_ippc2023/1", "rddl/Reservoir_ippc2023/3")),
 ]
 
 
@@ -21,7 +21,7 @@ def _verdicts(data: Episodes, shown: Sequence[Setting], rivals: Sequence[str]) -
     for rival in rivals:
         found: dict[str, list[str]] = {WINS: [], LOSES: [], UNDECIDED: []}
         for setting in shown:
-            if data.has(setting, rival):
+            if rival not in setting.barred:
                 verdict = data.verdict(setting, "gss", rival)
                 loss = wording.rough(-data.comparison(setting, "gss", rival).difference)
                 found[verdict].append(f"**{setting.title}**, by {loss}" if verdict == LOSES else setting.title)
@@ -67,10 +67,7 @@ def _smaller_ingredients() -> str:
 
 def _simulators() -> str:
     data, planners = load("simulators"), ["gss", "cem", "dpw", "JaxPlan", "random"]
-    rows = [
-        [setting.title, *(data.estimate(setting, name) if data.has(setting, name) else "" for name in planners)]
-        for setting in _SIMULATORS
-    ]
+    rows = [[setting.title, *(data.estimate(setting, name) for name in planners)] for setting in _SIMULATORS]
     verdicts = _verdicts(data, _SIMULATORS, planners[1:-1])
     return "\n".join([table(["Domain", *code(planners)], rows), verdicts, data.health()])
 

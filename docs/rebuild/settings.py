@@ -2,6 +2,8 @@
 
 from docs.rebuild.episodes import Setting
 
+_NEED_A_BOX = "vg-uct", "poly-hoot", "cmcgs"
+
 
 def ddi(alpha: float) -> Setting:
     return Setting(f"DDI α = {alpha:g}", "rotating-ddi", {"alpha": alpha})
@@ -12,7 +14,7 @@ def storage(count: int) -> Setting:
 
 
 def max_call(assets: int) -> Setting:
-    return Setting(f"Max-call × {assets}", "max-call", {"assets": assets})
+    return Setting(f"Max-call × {assets}", "max-call", {"assets": assets}, barred=_NEED_A_BOX)
 
 
 DDI = ddi(1.5)

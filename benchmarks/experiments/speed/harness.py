@@ -24,23 +24,34 @@ domains = [{{ name = "rotating-ddi", sweep = {{ alpha = [0.0, 0.3, 0.6, 0.9, 1.2
 planners = [{{ name = "dpw", backend = "native" }}, {{ name = "vpw", backend = "native" }}, "guide", "random"]
 """
 _JOBS = 50
+_WITHOUT_A_VALUE = """
+import dataclasses
+import gss
+
+def ddi():
+    return dataclasses.replace(gss.domains.load("rotating-ddi"), value=None)
+"""
 
 
 def measure() -> list[tuple[str, float, str]]:
     """(name, value, unit) of each figure."""
     with tempfile.TemporaryDirectory() as scratch:
         own = overhead(Path(scratch, "overhead"), episodes=1_000)
+        file = Path(scratch, "unadjusted.py")
+        file.write_text(_WITHOUT_A_VALUE)
+        unadjusted = overhead(Path(scratch, "unadjusted"), episodes=1_000, domain=f"{file}:ddi")
         seconds, peak = resume_and_report(Path(scratch), episodes=100_000)
     return [
         ("harness time per decision", 1e6 * own, "µs"),
+        ("  where returns are not adjusted", 1e6 * unadjusted, "µs"),
         ("resuming and reporting on 100,000 episodes", seconds, "s"),
         ("peak memory while doing so", peak / 1e6, "MB"),
     ]
 
 
-def overhead(out: Path, episodes: int) -> float:
+def overhead(out: Path, episodes: int, domain: str = "rotating-ddi") -> float:
     """Seconds per decision of a whole run on a warm worker, less the planner's own: environment and store too."""
-    suite = {"domains": ["rotating-ddi"], "planners": ["guide"]}
+    suite = {"domains": [domain], "planners": ["guide"]}
     with LocalPool(workers=1) as pool:
         run_quietly(suite | {"seeds": 1}, out / "warm", pool)
         start = time.perf_counter()

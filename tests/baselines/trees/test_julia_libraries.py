@@ -57,5 +57,6 @@ def test_the_openssl_clash_is_foreseen(tmp_path, monkeypatch, julia, package, py
 
 def test_the_loaders_errors_get_their_cure():
     assert "OpenSSL_jll held to" in julia_libraries.explain("libcrypto.so.3: version `OPENSSL_3.3.0' not found")
+    assert "from conda" in julia_libraries.explain("libssl.so.3: version `OPENSSL_3.2.0' not found")
     assert "LD_PRELOAD" in julia_libraries.explain("libstdc++.so.6: version `GLIBCXX_3.4.26' not found")
     assert julia_libraries.explain("Package MCTS not found") is None

@@ -1,0 +1,120 @@
+"""The blocks of times: in results.md, and the harness's in running.md."""
+
+from collections.abc import Callable
+
+from analysis import wording
+from docs.measure.records import Measurement
+from docs.rebuild.episodes import Setting, load
+from docs.rebuild.markdown import listed, table, two_figures
+
+_ROLLED_OUT = {"rotating-ddi": "DDI", "lunar-lander": "Lunar Lander", "reacher": "Reacher"}
+_PLANNED = {"storage": "Storage", "windy-cliff": "Windy cliff", "rotating-ddi": "DDI"}
+_PARTS = {
+    "control-sequences": "`gss` with only its control sequences",
+    "learned-policy": "With only its learned policy",
+    "graph-backup": "With only its graph",
+}
+_LARGE_BUDGET = 0.1
+_LARGE_MODELS = [
+    Setting("Gymnasium's inverted pendulum", "inverted-pendulum"),
+    Setting("Gymnasium's hopper", "hopper", barred=("dpw",)),
+    Setting("A linear system in 200 dimensions", "linear-system"),
+    Setting("A network of 2 × 256 units", "network"),
+    Setting("An ODE under diffrax's Tsit5", "oscillator", barred=("dpw",)),
+]
+
+
+def _processor(*data: Measurement) -> str:
+    return f"Measured on an {listed(sorted({measurement.hardware for measurement in data}))}."
+
+
+def _kernels(backup: Measurement, rollouts: Measurement) -> str:
+    plain, tiles, kernel = (
+        two_figures(backup.value(name))
+        for name in (
+            "broadcast and softmax",
+            "pure JAX tiles, against that",
+            "the kernel that GSS uses here, against that",
+        )
+    )
+    gains = [
+        f"{two_figures(rollouts.value(f'{name}: GSS against the native DPW'))} times on {title}"
+        for name, title in _ROLLED_OUT.items()
+    ]
+    return (
+        f"- **The backup**, on 32,768 × 512 edges in 8-D. Plain JAX, with a broadcast and a softmax, does {plain} G "
+        f"edges a second. Our tiles in pure JAX are {tiles} times as fast, and the C kernel {kernel} times.\n"
+        f"- **The guide's rollouts** take more steps a second than the native DPW: {listed(gains)}.\n"
+    )
+
+
+def _parts(data: Measurement) -> str:
+    trees = [f"{name}: the native DPW" for name in _PLANNED]
+    rows = [["The native DPW", *(f"{two_figures(data.value(tree))} M" for tree in trees)]]
+    for part, title in _PARTS.items():
+        gains = (data[tree, f"gss with only its {part}, against that"].value for tree in trees)
+        rows.append([title, *(f"{two_figures(gain)}×" for gain in gains)])
+    return table(["Simulator steps a second", *_PLANNED.values()], rows)
+
+
+def _plans(scale: Measurement) -> str:
+    rows = [
+        [
+            plan.removesuffix(": a plan").capitalize(),
+            f"{two_figures(scale.value(plan))} s",
+            f"{scale[plan, 'peak memory of the process'].value:.0f} MB",
+        ]
+        for plan in scale.subjects
+    ]
+    return table(["Algorithm 1 on DDI", "A plan", "Peak memory of the process"], rows)
+
+
+def _cores(cores: Measurement) -> str:
+    rows = [
+        [
+            plan.removesuffix(": one core").capitalize(),
+            f"{two_figures(cores.value(plan))} s",
+            f"{two_figures(cores[plan, 'two cores against one'].value)}×",
+        ]
+        for plan in cores.subjects
+    ]
+    return table(["With 64 actions", "A plan on one core", "Gain from a second"], rows)
+
+
+def _speed() -> str:
+    data = [Measurement(f"speed-{name}") for name in ("backup", "rollouts", "parts", "scale", "cores")]
+    backup, rollouts, parts, scale, cores = data
+    return "\n".join([_kernels(backup, rollouts), _parts(parts), _plans(scale), _cores(cores), _processor(*data)])
+
+
+def _large_models() -> str:
+    data, products, rows = load("large-models"), Measurement("speed-products"), []
+    for setting in _LARGE_MODELS:
+        row = [setting.title, f"{data.rows(setting, 'gss', _LARGE_BUDGET)['setup_time'].max():.0f} s", "Cannot run", ""]
+        if "dpw" not in setting.barred:
+            tree = data.rows(setting, "dpw", _LARGE_BUDGET)
+            step = tree["decision_time_mean"].mean() / tree["work_mean"].mean()
+            row[2:] = f"{tree['setup_time'].max():.0f} s", _seconds(step)
+        product = products[setting.domain, "product"].value if setting.domain in products.subjects else None
+        rows.append([*row, "" if product is None else _seconds(product)])
+    header = ["Model", "Setting `gss` up", "Setting `dpw` up", "A step under `dpw`", "NumPy's largest product alone"]
+    return "\n".join([table(header, rows), f"Measured on an {data.hardware()}. {data.health()}"])
+
+
+def _seconds(value: float) -> str:
+    return wording.seconds(float(f"{value:.2g}"))
+
+
+def _harness() -> str:
+    data = Measurement("speed-harness")
+    seconds, peak = data.value("resuming and reporting on 100,000 episodes"), data.value("peak memory while doing so")
+    own = "harness time per decision"
+    rows = [
+        ["Time per decision", f"{two_figures(data[own, 'where returns are not adjusted'].value)} µs"],
+        ["The same with [adjusted returns](analysis.md#adjusted-returns)", f"{two_figures(data.value(own))} µs"],
+        ["Resuming and reporting on 100,000 episodes", f"{seconds:.0f} s, and {peak:.0f} MB at the peak"],
+    ]
+    return "\n".join([table(["Figure", "Result"], rows), _processor(data)])
+
+
+BLOCKS: dict[str, Callable[[], str]] = {"speed": _speed, "large-models": _large_models, "harness": _harness}
