@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import analysis
-from docs.rebuild import episodes, figures, headline, pages, settings
+from docs.rebuild import episodes, figures, headline, markdown, pages, results, settings
 
 
 @pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
@@ -84,3 +84,26 @@ def test_kept_episodes_read_back_and_a_missing_planner_is_named(tmp_path, monkey
     pd.testing.assert_series_equal(after.results.entries["mean"], before.results.entries["mean"])
     with pytest.raises(analysis.InputError, match=r"copy\.csv has 0 sets of episodes of gss on Swing"):
         after.entry(settings.SWING, "gss")
+
+
+@pytest.mark.parametrize(
+    ("name", "planner", "block"), [("rivals", "voot", "rivals"), ("simulators", "dpw", "simulators")]
+)
+def test_a_planner_that_is_missing_on_one_setting_is_an_error_and_not_a_blank(
+    tmp_path, monkeypatch, name, planner, block
+):
+    rows = pd.read_csv(episodes.DATA / f"{name}.csv")
+    lost = (rows["kind"] == planner) & (rows["domain"] == rows["domain"].iloc[0])
+    rows[~lost].to_csv(tmp_path / f"{name}.csv", index=False)
+    monkeypatch.setattr(episodes, "DATA", tmp_path)
+    for module in headline, results:
+        monkeypatch.setattr(module, "load", episodes.Episodes)
+    with pytest.raises(analysis.InputError, match=f"0 sets of episodes of {planner}"):
+        pages.BLOCKS[block]()
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(0.07447, "0.074"), (1.96, "2.0"), (9.96, "10"), (21.5001, "22"), (1_187_000, "1,200,000")]
+)
+def test_two_figures(value, text):
+    assert markdown.two_figures(value) == text

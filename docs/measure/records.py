@@ -43,7 +43,7 @@ class Measurement:
         self.name, path = name, FOLDER / f"{name}.csv"
         if not path.is_file():
             raise self._lacks("is missing")
-        frame = pd.read_csv(path, dtype={"subject": str, "quantity": str}).fillna({"unit": ""})
+        frame = pd.read_csv(path, dtype={"subject": str, "quantity": str, "unit": str}).fillna({"unit": ""})
         self.hardware = ", ".join(frame["hardware"].unique())
         self.figures = [Figure(*row) for row in frame[list(Figure._fields)].itertuples(index=False)]
         self.subjects = list(frame["subject"].unique())

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from itertools import product
+from statistics import median
 
-from analysis import statistics, wording
+from analysis import contests, statistics, wording
 from docs.rebuild import settings
-from docs.rebuild.episodes import USUAL_BUDGET, load
+from docs.rebuild.episodes import USUAL_BUDGET, Episodes, Setting, load
 from docs.rebuild.markdown import code, table, two_figures
 
 _ROWS = list(product([settings.ddi(0.9), settings.LUNAR], ["dpw", "vpw"]))
@@ -23,17 +24,42 @@ def _returns() -> str:
     return table(["Domain", "Planner", *code(_BACKENDS), "Paired difference"], rows)
 
 
+def _rate(data: Episodes, setting: Setting, label: str, column: str) -> float:
+    rows = data.rows(setting, label)
+    return float(rows[column].mean() / rows["decision_time_mean"].mean())
+
+
 def _rates() -> str:
     data, rows, misses = load("backends", labels_apart=True), [], []
     for setting, planner in _ROWS:
         rows.append([setting.title, f"`{planner}`"])
         for backend in _BACKENDS:
-            means = data.rows(setting, f"{planner}-{backend}")[["iterations_mean", "decision_time_mean"]].mean()
-            rows[-1].append(two_figures(means["iterations_mean"] / means["decision_time_mean"]))
-            misses.append(abs(means["decision_time_mean"] / USUAL_BUDGET - 1))
-    note = f"The mean decision time that is furthest from the budget is {max(misses):.1%} from it."
-    method = f"Measured on an {data.hardware()}. {data.health()}"
-    return "\n".join([table(["Domain", "Planner", *code(_BACKENDS)], rows), note, method])
+            label = f"{planner}-{backend}"
+            rows[-1].append(two_figures(_rate(data, setting, label, "iterations_mean")))
+            misses.append(abs(data.rows(setting, label)["decision_time_mean"].mean() / USUAL_BUDGET - 1))
+    note = f"Every planner's mean decision time was within {max(misses):.1%} of the budget."
+    return "\n".join([table(["Domain", "Planner", *code(_BACKENDS)], rows), note, data.origin()])
 
 
-BLOCKS: dict[str, Callable[[], str]] = {"backends-returns": _returns, "backends-rates": _rates}
+def _on_the_headline() -> str:
+    data, rows = load("headline-backends", backends_apart=True), []
+    for planner in ("dpw", "vpw", "uct"):
+        julia, native = (f"{planner}-{backend}" for backend in _BACKENDS)
+        paired = [data.comparison(setting, native, julia) for setting in settings.HEADLINE]
+        leads = [row.difference > 0 for row in paired if row.p < contests.LEVEL]
+        counts = leads.count(True), len(paired) - len(leads), leads.count(False)
+        ratios = [
+            _rate(data, setting, native, "work_mean") / _rate(data, setting, julia, "work_mean")
+            for setting in settings.HEADLINE
+        ]
+        spread = (f"{two_figures(summary(ratios))}×" for summary in (min, median, max))
+        rows.append([f"`{planner}`", " / ".join(map(str, counts)), *spread])
+    header = ["Planner", "`native` wins / undecided / loses", "Its speed against `julia`: least", "Median", "Most"]
+    return "\n".join([table(header, rows), data.origin()])
+
+
+BLOCKS: dict[str, Callable[[], str]] = {
+    "backends-returns": _returns,
+    "backends-rates": _rates,
+    "backends-headline": _on_the_headline,
+}

@@ -74,7 +74,7 @@ def _feedback() -> str:
 
 
 def _max_call() -> str:
-    ours = [f"{gss.domains.load('max-call', assets=assets).best_known:g}" for assets in _PUBLISHED_MAX_CALL]
+    ours = [f"{gss.domains.load('max-call', assets=assets).best_known:.2f}" for assets in _PUBLISHED_MAX_CALL]
     rows = [["Becker, Cheridito and Jentzen (2019)", *_PUBLISHED_MAX_CALL.values()], ["`best_known`", *ours]]
     return table(["`assets`", *map(str, _PUBLISHED_MAX_CALL)], rows)
 

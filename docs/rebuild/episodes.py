@@ -11,7 +11,7 @@ import pandas as pd
 import analysis
 from analysis import contests, wording
 from analysis.results import organise
-from docs.rebuild.markdown import fixed
+from docs.rebuild.markdown import fixed, listed
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "docs" / "data"
@@ -40,13 +40,16 @@ class Setting(NamedTuple):
 class Episodes:
     """One file of docs/data, in which `dpw-tuned` goes by `dpw`.
 
-    With `labels_apart`, fixed sizes of one planner are rivals, and not one curve.
+    With `labels_apart`, fixed sizes of one planner are rivals, and not one curve. With `backends_apart`, so are its
+    backends, as `dpw-julia` and `dpw-native`.
     """
 
-    def __init__(self, name: str, labels_apart: bool = False) -> None:
+    def __init__(self, name: str, labels_apart: bool = False, backends_apart: bool = False) -> None:
         self.name, self.frame = name, analysis.load(DATA / f"{name}.csv")
         self.frame["planner"] = self.frame["planner"].str.removesuffix("-tuned")
-        if labels_apart:
+        if backends_apart:
+            self.frame["planner"] += "-" + self.frame["backend"]
+        if labels_apart or backends_apart:
             self.frame["kind"] = self.frame["planner"]
         self.results = organise(self.frame)
         self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
@@ -93,8 +96,8 @@ class Episodes:
         self.entry(setting, planner, budget)  # the error, if there are none
         return _rows(self.frame, setting, "planner", planner, budget)
 
-    def hardware(self) -> str:
-        return ", ".join(sorted(self.frame["hardware"].unique()))
+    def origin(self) -> str:
+        return f"Measured on an {listed(sorted(self.frame['hardware'].unique()))}. {self.health()}"
 
     def health(self) -> str:
         timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()

@@ -38,13 +38,13 @@ def _kernels(backup: Measurement, rollouts: Measurement) -> str:
         )
     )
     gains = [
-        f"{two_figures(rollouts.value(f'{name}: GSS against the native DPW'))} times on {title}"
+        f"{two_figures(rollouts.value(f'{name}: GSS against the native DPW'))}× on {title}"
         for name, title in _ROLLED_OUT.items()
     ]
     return (
         f"- **The backup**, on 32,768 × 512 edges in 8-D. Plain JAX, with a broadcast and a softmax, does {plain} G "
         f"edges a second. Our tiles in pure JAX are {tiles} times as fast, and the C kernel {kernel} times.\n"
-        f"- **The guide's rollouts** take more steps a second than the native DPW: {listed(gains)}.\n"
+        f"- **The guide's rollouts** against the native DPW, in steps a second: {listed(gains)}.\n"
     )
 
 
@@ -57,27 +57,18 @@ def _parts(data: Measurement) -> str:
     return table(["Simulator steps a second", *_PLANNED.values()], rows)
 
 
-def _plans(scale: Measurement) -> str:
-    rows = [
-        [
-            plan.removesuffix(": a plan").capitalize(),
-            f"{two_figures(scale.value(plan))} s",
-            f"{scale[plan, 'peak memory of the process'].value:.0f} MB",
-        ]
-        for plan in scale.subjects
-    ]
+def _timed(data: Measurement) -> dict[str, list[str]]:
+    """The start of a row for each plan that was timed."""
+    return {plan: [plan.partition(":")[0].capitalize(), f"{two_figures(data.value(plan))} s"] for plan in data.subjects}
+
+
+def _plans(data: Measurement) -> str:
+    rows = [[*row, f"{data[plan, 'peak memory of the process'].value:.0f} MB"] for plan, row in _timed(data).items()]
     return table(["Algorithm 1 on DDI", "A plan", "Peak memory of the process"], rows)
 
 
-def _cores(cores: Measurement) -> str:
-    rows = [
-        [
-            plan.removesuffix(": one core").capitalize(),
-            f"{two_figures(cores.value(plan))} s",
-            f"{two_figures(cores[plan, 'two cores against one'].value)}×",
-        ]
-        for plan in cores.subjects
-    ]
+def _cores(data: Measurement) -> str:
+    rows = [[*row, f"{data[plan, 'two cores against one'].value:.1f}×"] for plan, row in _timed(data).items()]
     return table(["With 64 actions", "A plan on one core", "Gain from a second"], rows)
 
 
@@ -98,7 +89,7 @@ def _large_models() -> str:
         product = products[setting.domain, "product"].value if setting.domain in products.subjects else None
         rows.append([*row, "" if product is None else _seconds(product)])
     header = ["Model", "Setting `gss` up", "Setting `dpw` up", "A step under `dpw`", "NumPy's largest product alone"]
-    return "\n".join([table(header, rows), f"Measured on an {data.hardware()}. {data.health()}"])
+    return "\n".join([table(header, rows), data.origin()])
 
 
 def _seconds(value: float) -> str:
