@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import analysis
+from analysis.files import write_atomically
 from benchmarks.execution import machine
 
 FOLDER = Path(__file__).parents[1] / "data" / "measurements"
@@ -31,9 +32,7 @@ def mean_of(subject: str, quantity: str, samples: np.ndarray) -> Figure:
 def write(name: str, figures: Iterable[Figure]) -> None:
     """The earlier file stays until every figure has been measured."""
     frame = pd.DataFrame(list(figures)).assign(hardware=machine.hardware())
-    partial = FOLDER / f"{name}.partial"
-    frame.to_csv(partial, index=False, float_format="%.8g")
-    partial.replace(FOLDER / f"{name}.csv")
+    write_atomically(FOLDER / f"{name}.csv", frame.to_csv(index=False, float_format="%.8g"))
 
 
 class Measurement:

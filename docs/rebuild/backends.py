@@ -24,9 +24,9 @@ def _returns() -> str:
     return table(["Domain", "Planner", *code(_BACKENDS), "Paired difference"], rows)
 
 
-def _rate(data: Episodes, setting: Setting, label: str, column: str) -> float:
-    rows = data.rows(setting, label)
-    return float(rows[column].mean() / rows["decision_time_mean"].mean())
+def _steps_a_second(data: Episodes, setting: Setting, label: str) -> float:
+    entry = data.entry(setting, label)
+    return float(entry.work_mean / entry.decision_time_mean)
 
 
 def _rates() -> str:
@@ -34,9 +34,9 @@ def _rates() -> str:
     for setting, planner in _ROWS:
         rows.append([setting.title, f"`{planner}`"])
         for backend in _BACKENDS:
-            label = f"{planner}-{backend}"
-            rows[-1].append(two_figures(_rate(data, setting, label, "iterations_mean")))
-            misses.append(abs(data.rows(setting, label)["decision_time_mean"].mean() / USUAL_BUDGET - 1))
+            entry = data.entry(setting, f"{planner}-{backend}")
+            rows[-1].append(two_figures(entry.iterations_mean / entry.decision_time_mean))
+            misses.append(abs(entry.decision_time_mean / USUAL_BUDGET - 1))
     note = f"Every planner's mean decision time was within {max(misses):.1%} of the budget."
     return "\n".join([table(["Domain", "Planner", *code(_BACKENDS)], rows), note, data.origin()])
 
@@ -49,7 +49,7 @@ def _on_the_headline() -> str:
         leads = [row.difference > 0 for row in paired if row.p < contests.LEVEL]
         counts = leads.count(True), len(paired) - len(leads), leads.count(False)
         ratios = [
-            _rate(data, setting, native, "work_mean") / _rate(data, setting, julia, "work_mean")
+            _steps_a_second(data, setting, native) / _steps_a_second(data, setting, julia)
             for setting in settings.HEADLINE
         ]
         spread = (f"{two_figures(summary(ratios))}×" for summary in (min, median, max))

@@ -43,16 +43,15 @@ def _reacher() -> str:
     errors, times = Measurement("reacher"), Measurement("speed-reacher")
     nanoseconds, slower = times.value("a transition in closed form"), times.value("against MJX")
 
-    def error(model: str, of: str, with_median: bool) -> str:
-        largest, median = (f"{errors[model, f'{kind} in {of}'].value:.0e}" for kind in ("largest", "median"))
-        return (largest + f" (median {median})" * with_median).replace("e-0", "e-")
+    def error(model: str, of: str, kind: str = "largest") -> str:
+        return f"{errors[model, f'{kind} in {of}'].value:.0e}".replace("e-0", "e-")
 
+    parts = "positions", "speeds"
+    closed = [f"{error('closed-form', of)} (median {error('closed-form', of, 'median')})" for of in parts]
     rows = [
-        ['`"closed-form"` (default)', f"{nanoseconds:.0f} ns"],
-        ['`"mjx"`', f"{nanoseconds * slower / 1e3:.1f} µs"],
+        ['`"closed-form"` (default)', f"{nanoseconds:.0f} ns", *closed, "yes"],
+        ['`"mjx"`', f"{nanoseconds * slower / 1e3:.1f} µs", *(error("mjx", of) for of in parts), "no"],
     ]
-    for row, model, closed in zip(rows, ("closed-form", "mjx"), (True, False), strict=True):
-        row += [error(model, "positions", closed), error(model, "speeds", closed), "yes" if closed else "no"]
     header = ["`model`", "A transition", "Largest error in positions", "In speeds (rad/s)", "DPW and VPW"]
     return "\n".join([table(header, rows), f"Times are from one core of an {times.hardware}."])
 

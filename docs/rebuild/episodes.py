@@ -10,6 +10,7 @@ import pandas as pd
 
 import analysis
 from analysis import contests, wording
+from analysis.files import write_atomically
 from analysis.results import organise
 from docs.rebuild.markdown import fixed, listed
 
@@ -91,10 +92,9 @@ class Episodes:
             self._verdicts[key] = verdict if decided else UNDECIDED
         return self._verdicts[key]
 
-    def rows(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> pd.DataFrame:
-        """The episodes themselves."""
-        self.entry(setting, planner, budget)  # the error, if there are none
-        return _rows(self.frame, setting, "planner", planner, budget)
+    def setup_time(self, setting: Setting, planner: str, budget: float) -> float:
+        self.entry(setting, planner, budget)  # the error, if there are no episodes
+        return float(_rows(self.frame, setting, "planner", planner, budget)["setup_time"].max())
 
     def origin(self) -> str:
         return f"Measured on an {listed(sorted(self.frame['hardware'].unique()))}. {self.health()}"
@@ -130,6 +130,4 @@ def names() -> list[str]:
 def keep(name: str, runs: Sequence[Path]) -> None:
     """Write the current episodes of `runs` as a file of docs/data, with the columns that the manual needs."""
     frame = analysis.load(*runs)
-    partial = DATA / f"{name}.partial"
-    frame.loc[frame["current"], _KEPT].to_csv(partial, index=False, float_format="%.8g")
-    partial.replace(DATA / f"{name}.csv")
+    write_atomically(DATA / f"{name}.csv", frame.loc[frame["current"], _KEPT].to_csv(index=False, float_format="%.8g"))

@@ -79,15 +79,21 @@ def _speed() -> str:
 
 
 def _large_models() -> str:
-    data, products, rows = load("large-models"), Measurement("speed-products"), []
-    for setting in _LARGE_MODELS:
-        row = [setting.title, f"{data.rows(setting, 'gss', _LARGE_BUDGET)['setup_time'].max():.0f} s", "Cannot run", ""]
-        if "dpw" not in setting.barred:
-            tree = data.rows(setting, "dpw", _LARGE_BUDGET)
-            step = tree["decision_time_mean"].mean() / tree["work_mean"].mean()
-            row[2:] = f"{tree['setup_time'].max():.0f} s", _seconds(step)
-        product = products[setting.domain, "product"].value if setting.domain in products.subjects else None
-        rows.append([*row, "" if product is None else _seconds(product)])
+    data, products = load("large-models"), Measurement("speed-products")
+
+    def set_up(setting: Setting, planner: str) -> str:
+        return f"{data.setup_time(setting, planner, _LARGE_BUDGET):.0f} s"
+
+    def tree(setting: Setting) -> list[str]:
+        if "dpw" in setting.barred:
+            return ["Cannot run", ""]
+        entry = data.entry(setting, "dpw", _LARGE_BUDGET)
+        return [set_up(setting, "dpw"), _seconds(entry.decision_time_mean / entry.work_mean)]
+
+    def product(setting: Setting) -> str:
+        return _seconds(products[setting.domain, "product"].value) if setting.domain in products.subjects else ""
+
+    rows = [[setting.title, set_up(setting, "gss"), *tree(setting), product(setting)] for setting in _LARGE_MODELS]
     header = ["Model", "Setting `gss` up", "Setting `dpw` up", "A step under `dpw`", "NumPy's largest product alone"]
     return "\n".join([table(header, rows), data.origin()])
 

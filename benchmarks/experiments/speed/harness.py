@@ -1,5 +1,6 @@
 """What the harness itself costs: for each decision, and to resume and report on a large run."""
 
+import dataclasses
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import gss
 from benchmarks.execution import machine
 from benchmarks.execution.runs import run_quietly
 from benchmarks.execution.workers.pool import LocalPool
@@ -24,22 +26,17 @@ domains = [{{ name = "rotating-ddi", sweep = {{ alpha = [0.0, 0.3, 0.6, 0.9, 1.2
 planners = [{{ name = "dpw", backend = "native" }}, {{ name = "vpw", backend = "native" }}, "guide", "random"]
 """
 _JOBS = 50
-_WITHOUT_A_VALUE = """
-import dataclasses
-import gss
 
-def ddi():
+
+def ddi_without_a_value() -> gss.Domain:
     return dataclasses.replace(gss.domains.load("rotating-ddi"), value=None)
-"""
 
 
 def measure() -> list[tuple[str, float, str]]:
     """(name, value, unit) of each figure."""
     with tempfile.TemporaryDirectory() as scratch:
         own = overhead(Path(scratch, "overhead"), episodes=1_000)
-        file = Path(scratch, "unadjusted.py")
-        file.write_text(_WITHOUT_A_VALUE)
-        unadjusted = overhead(Path(scratch, "unadjusted"), episodes=1_000, domain=f"{file}:ddi")
+        unadjusted = overhead(Path(scratch, "unadjusted"), episodes=1_000, domain=f"{__name__}:ddi_without_a_value")
         seconds, peak = resume_and_report(Path(scratch), episodes=100_000)
     return [
         ("harness time per decision", 1e6 * own, "µs"),

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import gss
+from docs.measure.simulation import guide_returns
 
 MOUNTAIN, NOISY, HILL = map(gss.domains.load, ["mountain-car", "noisy-mountain-car", "hill-car"])
 
@@ -82,6 +83,6 @@ def test_rewards_and_endings(domain, goal, edge, limit, step):
 
 
 @pytest.mark.parametrize(("domain", "computed"), [(NOISY, -68.11), (HILL, -100.0)], ids=["mountain", "hill"])
-def test_the_guide_scores_what_another_program_found(returns, domain, computed):
-    earned = returns(domain, lambda s, steps_left: domain.guide(s), 2000)
+def test_the_guide_scores_what_another_program_found(domain, computed):
+    earned = guide_returns(domain, 2000)
     assert earned.mean() == pytest.approx(computed, abs=3 * stats.sem(earned) + 0.01)

@@ -5,6 +5,7 @@ from scipy import stats
 
 import gss
 from docs.measure.lost_sales import least_costs
+from docs.measure.simulation import guide_returns
 from gss.domains.solutions import Solution
 
 DOMAIN = gss.domains.load("lost-sales")
@@ -45,6 +46,6 @@ def test_a_capped_base_stock_is_near_the_optimum_and_serves_long_lead_times(retu
     print(f"\ncapped base stock: {capped.mean():.1f} ± {stats.sem(capped):.1f}")
     assert 1.02 * DOMAIN.best_known < capped.mean() < DOMAIN.best_known
     slow = gss.domains.load("lost-sales", lead_time=10)
-    reference, guide = (returns(slow, f, 500) for f in (slow.controllers["reference"], lambda s, _: slow.guide(s)))
+    reference, guide = returns(slow, slow.controllers["reference"], 500), guide_returns(slow, 500)
     assert slow.value is None
     assert guide.mean() + 100 < reference.mean() < DOMAIN.best_known

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import gss
+from docs.measure.simulation import guide_returns
 
 DOMAIN = gss.domains.load("lunar-lander")
 
@@ -37,8 +38,8 @@ def test_initial_states():
     np.testing.assert_allclose(starts.var(0), [0.1, 0.1, 0.01, 0.1, 0.1, 0.01], rtol=0.06)
 
 
-def test_the_guide_scores_its_reference_value(returns):
-    earned = returns(DOMAIN, lambda state, steps_left: DOMAIN.guide(state), 20_000)
+def test_the_guide_scores_its_reference_value():
+    earned = guide_returns(DOMAIN, 20_000)
     print(f"\nguide: {earned.mean():.1f} ± {stats.sem(earned):.1f}")
     assert earned.mean() == pytest.approx(-281, rel=0.1)  # the reference says "about", and one return's sd is 270
 

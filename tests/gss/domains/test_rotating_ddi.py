@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import gss
+from docs.measure.simulation import guide_returns
 from gss.domains.rotating_ddi import upper_bound
 
 # From the project's reference figures: the exact bound, and the clipped Riccati and LQR controllers on 20,000 episodes.
@@ -26,7 +27,7 @@ def test_the_bound_and_the_controllers_match_the_reference(alpha, returns):
     domain, (bound, riccati, lqr) = gss.domains.load("rotating-ddi", alpha=alpha), ROWS[alpha]
     assert domain.best_known == upper_bound(alpha) == pytest.approx(bound, abs=0.0005)
     assert_mean(returns(domain, domain.controllers["riccati"], 2000), riccati)
-    assert_mean(returns(domain, lambda state, steps_left: domain.guide(state), 2000), lqr)
+    assert_mean(guide_returns(domain, 2000), lqr)
 
 
 def test_lqr_is_the_guide_and_nominal_riccati_ignores_alpha():
