@@ -11,10 +11,6 @@ import pydantic
 import gss
 
 
-class CannotRun(gss.InputError):
-    """A planner cannot run on one domain, though the suite is sound. `skip_unsupported` leaves it out there."""
-
-
 class Decision(NamedTuple):
     action: np.ndarray  # [m], on the host
     work: float = 0.0  # simulator steps taken

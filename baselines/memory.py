@@ -1,7 +1,7 @@
 """Refusing sizes that would take more memory than any real use does, before anything is allocated."""
 
 import gss
-from baselines.agent import CannotRun
+from gss.errors import CannotRun
 
 MOST_BYTES = 16 * 2**30
 _BYTES_PER_NUMBER = 4

@@ -8,10 +8,10 @@ from gss.graph.action_proposals import ActionMixture, AroundPolicy
 from gss.graph.backups.regression import Regression
 from gss.graph.backups.simulated import Learned, Nearest
 from gss.graph.backups.weighted import KDE, SNIS, MedianOfMeans
+from gss.graph.plan import Plan
 from gss.graph.protocols import ActionProposal, Backup, Estimate, History, Pairs, StateProposal, Successors, TailValue
 from gss.graph.state_proposals import AlongPolicy, FittedGaussian, FixedGaussian, TransitionMixture
 from gss.graph.tails import PolicyRollout, Rollout
-from gss.plan import Plan
 from gss.planner import Planner, stochastic_mesh
 from gss.rollouts import rollout
 from gss.spaces import Box, Finite

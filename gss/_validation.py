@@ -1,21 +1,15 @@
 """Checks of a domain's fields. Functions are traced for their shapes, never run."""
 
-import math
 from collections.abc import Callable, Mapping
-from numbers import Real
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.extend.core import Jaxpr, Literal
 
-from gss.errors import InputError, whole_number
-from gss.references import describe
+from gss.errors import InputError, is_number, spreads, whole_number
+from gss.loading.references import describe
 from gss.spaces import Box, Finite
-
-if TYPE_CHECKING:
-    from gss.domain import Domain
 
 _UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
 
@@ -30,7 +24,7 @@ class Deferred:
         return self._function(s, steps_left)
 
 
-def validate(domain: "Domain") -> int:
+def validate(domain: Any) -> int:
     """Refuse a malformed domain by the name of its field. Returns the length of a state."""
     try:
         _check_constants(domain)
@@ -42,26 +36,11 @@ def validate(domain: "Domain") -> int:
     return state_dim
 
 
-def spreads(field: str, given: Any, size: int) -> np.ndarray:
-    """A bandwidth or a standard deviation, given once or for each coordinate, as [size]."""
-    try:
-        vector = np.broadcast_to(np.asarray(given, np.float64), (size,))
-    except (TypeError, ValueError):
-        vector = np.array([np.nan])
-    if not (np.isfinite(vector) & (vector >= 0)).all():
-        _refuse(field, f"must be one number or {size} numbers, none negative, not {given!r}")
-    return vector
-
-
 def _refuse(field: str, problem: str) -> NoReturn:
     raise InputError(f"`{field}` {problem}.")
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _check_constants(domain: "Domain") -> None:
+def _check_constants(domain: Any) -> None:
     if not isinstance(domain.name, str) or not domain.name.strip():
         _refuse("name", "must be a string that is not empty")
     whole_number("noise_dim", domain.noise_dim, least=0)
@@ -83,7 +62,7 @@ def _check_constants(domain: "Domain") -> None:
         _refuse("planner_defaults", "must be a dict from planner names to dicts of options")
 
 
-def _check_functions(domain: "Domain") -> int:
+def _check_functions(domain: Any) -> int:
     start = _trace("initial", "key", domain.initial, jax.eval_shape(jax.random.key, 0))
     if len(start.shape) != 1 or start.shape[0] == 0:
         _refuse("initial", f"returns shape {start.shape}, but a state is a vector: return shape (n,)")

@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss import compiling
-from gss._arguments import number
 from gss.anytime import ingredients
 from gss.anytime.deadline import Carry, deadline_after, time_left
 from gss.anytime.passes import Passes
 from gss.anytime.programs import Report, program
 from gss.anytime.settings import Settings
 from gss.anytime.time_shares import TimeShares
+from gss.compiler import compiling
 from gss.domain import Domain
-from gss.errors import InputError, whole_number
+from gss.errors import InputError, number, whole_number
 from gss.graph.model import Model
 from gss.mpc import perturbations
 from gss.spaces import Finite

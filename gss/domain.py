@@ -2,17 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import jax.numpy as jnp
 from jax import Array
 from numpy.typing import ArrayLike
 
 from gss import _validation
+from gss.adapters import mjx, simulator
 from gss.spaces import Box, Finite
-
-if TYPE_CHECKING:
-    from gss.adapters.simulator import SimulatorDomain
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,9 +87,7 @@ class Domain:
             fields: `name`, `horizon` and any other field. Functions among them take the pytree in place of a vector,
                 and `model` has the signature of `step`.
         """
-        from gss.adapters.simulator import from_simulator
-
-        return from_simulator(reset, step, actions, **fields)
+        return SimulatorDomain(**simulator.domain_fields(reset, step, actions, fields))
 
     @staticmethod
     def from_mjx(source: Any, /, *, frame_skip: int = 1, action_noise: ArrayLike = 0.0, **fields: Any) -> "Domain":
@@ -104,9 +100,7 @@ class Domain:
             fields: `reward`, `horizon` and any other field. By default an episode starts at rest in the model's own
                 pose, and `actions` is the box of its control ranges.
         """
-        from gss.adapters.mjx import from_mjx
-
-        return from_mjx(source, frame_skip, action_noise, fields)
+        return Domain(**mjx.domain_fields(source, frame_skip, action_noise, fields))
 
     def simulate(self, state: Array, action: Array, noise: Array) -> Array:
         """The next state as planners see it: by `model` if there is one, else by `step`."""
@@ -123,3 +117,16 @@ class Domain:
         if fallback is None:
             raise ValueError(f"Domain '{self.name}' has no guide: pass a fallback action.")
         return fallback.astype(state.dtype)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class SimulatorDomain(Domain):
+    """A `Domain` that can also translate its states.
+
+    Attributes:
+        pack: The simulator's state -> the vector [n].
+        unpack: The vector [n] -> the simulator's state.
+    """
+
+    pack: Callable[[Any], Array]
+    unpack: Callable[[Array], Any]

@@ -9,18 +9,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from gss import compiling
-from gss._arguments import shaped
+from gss.compiler import compiling
 from gss.domain import Domain
-from gss.errors import InputError, whole_number
+from gss.errors import InputError, shaped, whole_number
 from gss.graph import arguments, results
 from gss.graph.action_proposals import ActionMixture
 from gss.graph.layer import Parts, Root, layers_of
 from gss.graph.model import Model
+from gss.graph.plan import Graph, Plan
 from gss.graph.protocols import ActionProposal, Backup, StateProposal, TailValue
 from gss.graph.search import Searched, search
 from gss.graph.state_proposals import FixedGaussian, TransitionMixture
-from gss.plan import Graph, Plan
 from gss.spaces import Finite
 
 DEFAULT_WIDTH, DEFAULT_N_ACTIONS, DEFAULT_DEPTH = 512, 64, 12  # of the order of the paper's graphs

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from gss import random
-from gss._xla import tiles
-from gss._xla.loop import Loop, Vectors, Windows, scan
+from gss.compiler import tiles
+from gss.compiler.loop import Loop, Vectors, Windows, scan
 from gss.domain import Domain
 from gss.errors import InputError
+from gss.sampling import random
 
 # Drawing noise costs more than stepping, so `guide_returns` reads each step's noise from a window of one pool. The
 # window moves this far a step: a prime, so that two rollouts never meet the same draw at the same step.

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gss._validation import is_number
-from gss.errors import InputError, whole_number
+from gss.errors import InputError, is_number, whole_number
 
 __all__ = [
     "SampleSize",

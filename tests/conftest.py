@@ -1,8 +1,15 @@
+"""With GSS_BENCH_REQUIRE_JULIA=1 a missing Julia fails a test; with =packages its missing packages do too."""
+
 import importlib
 import os
 import tempfile
 
 import pytest
+
+import gss
+from baselines.trees import julia_setup
+
+REQUIRED = os.environ.get("GSS_BENCH_REQUIRE_JULIA", "")
 
 
 def pytest_configure(config):
@@ -27,3 +34,22 @@ def _forget_compiled_programs():
 def extra():
     """Imports a library of an extra. A missing one skips the test, or with GSS_BENCH_REQUIRE_EXTRAS=1 fails it."""
     return importlib.import_module if os.environ.get("GSS_BENCH_REQUIRE_EXTRAS") else pytest.importorskip
+
+
+@pytest.fixture(scope="session")
+def julia():
+    """The path of a Julia, which may have no packages."""
+    executable = julia_setup.any_executable()
+    if executable is None:
+        (pytest.fail if REQUIRED else pytest.skip)("needs Julia on PATH, or `gss-bench setup-julia`")
+    return executable
+
+
+@pytest.fixture(scope="session")
+def julia_packages():
+    """The installation with POMDPs.jl, MCTS.jl and PythonCall.jl."""
+    try:
+        return julia_setup.find()
+    except gss.InputError as error:
+        reason = f"needs POMDPs.jl, MCTS.jl and juliacall: {error}"
+    (pytest.fail if REQUIRED == "packages" else pytest.skip)(reason)

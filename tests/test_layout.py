@@ -1,6 +1,7 @@
 """What each package may import."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,6 @@ BARRED = {
     "benchmarks": set(),
     "analysis": {"gss", "baselines", "benchmarks", "jax"},
 }
-# The rollout and the backups, and the few modules through which all else reaches a speed trick.
-MAY_USE_TRICKS = ("_xla/", "rollouts.py", "graph/backups/", "graph/model.py", "batches.py", "random.py", "compiling.py")
 
 
 def imported(source):
@@ -55,13 +54,35 @@ def test_packages_keep_to_their_layers_and_to_each_others_public_names(package):
 
 
 def test_a_use_of_a_private_name_would_be_seen():
-    source = "from gss._xla import sums\nfrom baselines import _own\nplanner._settings, gss._arguments"
-    assert private_uses("baselines", [source]) == {"gss._xla.sums", "_settings", "_arguments"}
+    source = "from gss._validation import validate\nfrom baselines import _own\nplanner._settings, gss._aliases"
+    assert private_uses("baselines", [source]) == {"gss._validation.validate", "_settings", "_aliases"}
 
 
-def test_speed_tricks_stay_out_of_the_algorithms():
-    users = {name for name, source in sources_of("gss").items() if any("._xla" in used for used in imported(source))}
-    assert users and not {name for name in users if not name.startswith(MAY_USE_TRICKS)}
+def circle_in(sources):
+    """Modules that import each other, be it inside a function or only for annotations; or None."""
+    graph = {}
+    for module, source in sources.items():
+        names = {name if name in sources else name.rpartition(".")[0] for name in imported(source)}
+        graph[module] = names & sources.keys() - {module}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other():
+    sources = {
+        f"{package}/{file}".removesuffix(".py").removesuffix("/__init__").replace("/", "."): source
+        for package in BARRED
+        for file, source in sources_of(package).items()
+    }
+    assert circle_in(sources) is None
+
+
+def test_a_circle_would_be_seen():
+    sources = {"p.a": "from p import b", "p.b": "def f():\n    from p.c import g", "p.c": "import p.a"}
+    assert set(circle_in(sources)) == set(sources)
 
 
 def test_importing_starts_neither_julia_nor_mujoco():

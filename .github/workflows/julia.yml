@@ -40,5 +40,5 @@ jobs:
       - name: Test the export and the bridge
         shell: bash -el {0}
         run: >-
-          pytest tests/baselines/lowering tests/baselines/trees/test_julia_*.py
+          pytest tests/gss/compiler tests/baselines/trees/test_julia_*.py
           tests/benchmarks/commands/test_check.py tests/benchmarks/commands/test_doctor.py

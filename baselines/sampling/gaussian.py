@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 import gss
-from gss import batches
+from gss.compiler import batches
 from gss.mpc import Candidates, ControlSequence, Scored, perturbations
 
 _UNPERTURBED = 4  # candidates: the mean both ways, the best of the last iteration, and the guide

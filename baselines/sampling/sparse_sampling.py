@@ -15,9 +15,9 @@ from pydantic import PositiveInt
 import gss
 from baselines import calibration
 from baselines.agent import Decision, Options, PlannerKind, Setup
-from gss import random
 from gss.graph import tails
 from gss.graph.model import Model
+from gss.sampling import random
 
 _MOST_AT_ONCE = 2**15  # leaves; a larger subtree is searched one child at a time, which bounds memory
 _MOST_CHILDREN, _MOST_LEAVES, _MOST_DEPTH = 10**7, 10**13, 64

@@ -10,9 +10,9 @@ import numpy as np
 
 import gss
 from baselines.agent import Decision
-from baselines.lowering.julia_source import julia_module
 from baselines.trees import julia_bridge
 from baselines.trees.options import DPWOptions, VPWOptions
+from gss.compiler.printers.julia_source import julia_module
 
 _WARM_UP_BUDGET = 0.05
 

@@ -93,10 +93,3 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 def _dotted(numbers: tuple[int, ...]) -> str:
     return ".".join(map(str, numbers))
-
-
-if __name__ == "__main__":  # how `gss-bench setup-julia` tries an installation
-    preload()
-    from baselines.trees import julia_bridge
-
-    julia_bridge.try_out()

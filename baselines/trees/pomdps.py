@@ -6,9 +6,9 @@ from typing import Literal
 
 import gss
 from baselines.agent import Agent, Options, PlannerKind, Setup
-from baselines.lowering import lower_domain
 from baselines.trees import julia_setup
 from baselines.trees.julia_agent import solver_agent
+from gss.compiler.domains import lower_domain
 
 
 class POMDPsOptions(Options):

@@ -6,12 +6,13 @@ from typing import Any
 import psutil
 
 import gss
-from baselines.agent import Agent, CannotRun, PlannerKind, Setup
-from baselines.lowering import lower_domain
-from baselines.lowering.program import walk
+from baselines.agent import Agent, PlannerKind, Setup
 from baselines.trees import julia_setup, scaling
 from baselines.trees.options import DPWOptions, VPWOptions
 from baselines.trees.probe import probe
+from gss.compiler.domains import lower_domain
+from gss.compiler.program import walk
+from gss.errors import CannotRun
 
 _PAST_THE_END = 3  # horizons up to which a lookahead is drawn, so that about a fifth reach the episode's end
 _DEPTHS = [1, 2, None]  # of a trial's tree; None is as deep as its lookahead

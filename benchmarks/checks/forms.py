@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 import gss
-from baselines.lowering import LoweringError, lower_domain
-from baselines.lowering.domain import planning_functions
-from baselines.lowering.julia_run import run_in_julia
-from baselines.lowering.julia_source import julia_module
-from baselines.lowering.reference import errors, jax_original, tolerance
 from baselines.trees import julia_setup
 from baselines.trees.native.model import compile_programs
 from benchmarks.checks.finding import Finding, vector
+from benchmarks.checks.julia_run import run_in_julia
+from benchmarks.checks.reference import errors, jax_original, tolerance
 from benchmarks.checks.sample import Sample
+from gss.compiler.domains import lower_domain, planning_functions
+from gss.compiler.printers.julia_source import julia_module
+from gss.compiler.program import LoweringError
 
 _INPUTS = 400
 

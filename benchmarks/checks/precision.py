@@ -4,10 +4,10 @@ import jax
 import numpy as np
 
 import gss
-from baselines.lowering.reference import jax_original
 from benchmarks.checks.finding import Finding
+from benchmarks.checks.reference import jax_original
 from benchmarks.checks.sample import Sample
-from gss import precision
+from gss.loading import precision
 
 _STEPS = 64  # that are taken again in float64
 _NOTABLE, _RUINOUS = 0.01, 0.1  # the typical error, as a share of a typical step

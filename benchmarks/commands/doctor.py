@@ -17,7 +17,7 @@ def command() -> None:
 def _machine() -> Iterator[tuple[str, str]]:
     import jax
 
-    from gss import cache, compiling
+    from gss.compiler import cache, compiling
 
     yield "Processor", machine.hardware()
     pinning = (

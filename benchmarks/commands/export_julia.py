@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Write a domain as a Julia module, `Domain`, that needs no packages."""
     import gss
-    from baselines.lowering.julia_source import julia_module
+    from gss.compiler.printers.julia_source import julia_module
 
     if out is not None and out.suffix != ".jl" and out.is_file() and out.stat().st_size:
         raise gss.InputError(f"{out} exists and is not a Julia file. Give --out a name that ends in .jl.")

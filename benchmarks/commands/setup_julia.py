@@ -8,6 +8,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from baselines.trees.julia_setup import Installation
 
+# The libraries must be loaded before the bridge imports JAX.
+_TRIAL = """
+from baselines.trees import julia_libraries
+julia_libraries.preload()
+from baselines.trees import julia_bridge
+julia_bridge.try_out()
+"""
+
 
 def command() -> None:
     """Download Julia, POMDPs.jl and MCTS.jl, once for this Python environment. No other command downloads."""
@@ -36,7 +44,7 @@ def _errors_on_starting(installation: "Installation") -> str | None:
     """Start Julia as a worker does, which also leaves nothing for workers to precompile. None if it starts."""
     names = {"PYTHON_JULIACALL_EXE": installation.executable, "PYTHON_JULIACALL_PROJECT": installation.project}
     sys.stdout.flush()
-    command = [sys.executable, "-P", "-m", "baselines.trees.julia_libraries"]
+    command = [sys.executable, "-P", "-c", _TRIAL]
     process = subprocess.run(command, env=os.environ | names, stderr=subprocess.PIPE, text=True, errors="replace")
     sys.stderr.write(process.stderr)
     return process.stderr if process.returncode else None

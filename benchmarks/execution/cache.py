@@ -16,7 +16,7 @@ from benchmarks.execution.episodes import is_disturbed
 from benchmarks.execution.messages import Job
 from benchmarks.results import sources
 from benchmarks.results.digests import digest
-from gss.cache import folder
+from gss.compiler.cache import folder
 
 
 def keep_compilations() -> None:

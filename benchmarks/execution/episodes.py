@@ -17,7 +17,7 @@ from analysis.limits import OVERRUN
 from baselines.agent import Agent
 from benchmarks.execution.messages import failure
 from benchmarks.results.digests import digest
-from gss.references import is_library
+from gss.loading.references import is_library
 
 _LEAST_CPU_SHARE = 0.9  # of the wall time; with less, something else had the core
 _LEAST_LOST_SECONDS = 0.02  # one time slice lost from a very short episode says nothing about the machine

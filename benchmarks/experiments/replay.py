@@ -23,7 +23,7 @@ from benchmarks.execution.workers.pool import Slot
 from benchmarks.suites import expansion, loaded_domains, suite_file
 from benchmarks.suites.schema import normal_name
 from benchmarks.suites.selection import Selection
-from gss import precision
+from gss.loading import precision
 
 MOST_EPISODES = 12  # side by side
 _MOST_COORDINATES = 16

@@ -10,9 +10,10 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 import gss
 from baselines import calibration, memory
 from baselines.agent import Decision, Options, PlannerKind, Setup
-from gss import compiling, random
+from gss.compiler import compiling
+from gss.loading.references import resolve
 from gss.planner import DEFAULT_DEPTH, DEFAULT_N_ACTIONS
-from gss.references import resolve
+from gss.sampling import random
 
 # What a budget buys. Its one number, the scale, is the count of nodes in all layers.
 _LEAST_WIDTH, _LEAST_ACTIONS = 4, 3  # below these a graph compares nothing

@@ -15,7 +15,7 @@ from benchmarks.results.digests import canonical, digest
 from benchmarks.suites.loaded_domains import LoadedDomain
 from benchmarks.suites.schema import normal_name
 from gss.errors import InputError, suggest
-from gss.references import resolve
+from gss.loading.references import resolve
 
 BUILT_IN = {
     "gss": "benchmarks.planners.anytime:GSS",

@@ -11,8 +11,8 @@ import numpy as np
 from jax.extend import core
 
 import gss
-from baselines.lowering import composites
 from benchmarks.results.digests import digest
+from gss.compiler import jaxprs
 
 _LABELS = ("name", "debug_info", "metadata")  # parameters of an operation that do not change its result
 
@@ -92,6 +92,6 @@ def _jaxpr_tokens(jaxpr: core.Jaxpr) -> Iterator[str]:
     for equation in jaxpr.eqns:
         yield equation.primitive.name
         yield from map(atom, [*equation.invars, *equation.outvars])
-        is_composite = equation.primitive.name == composites.PRIMITIVE
-        yield from _tokens(composites.definition(equation) if is_composite else dict(equation.params))
+        is_composite = equation.primitive.name == jaxprs.COMPOSITE
+        yield from _tokens(jaxprs.definition(equation) if is_composite else dict(equation.params))
     yield from map(atom, jaxpr.outvars)

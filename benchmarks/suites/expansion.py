@@ -11,7 +11,7 @@ from typing import Any
 
 import pydantic
 
-from baselines.agent import CannotRun, PlannerKind, Setup
+from baselines.agent import PlannerKind, Setup
 from baselines.trees import julia_setup
 from benchmarks.execution.messages import Job, titled
 from benchmarks.planners import registry
@@ -29,8 +29,8 @@ from benchmarks.suites.schema import (
 )
 from benchmarks.suites.selection import Selection, includes, names_of
 from benchmarks.suites.suite_file import Place, Source, explain, refuse
-from gss import precision
-from gss.errors import InputError, suggest
+from gss.errors import CannotRun, InputError, suggest
+from gss.loading import precision
 
 _UNTIMED_DECISION = 2e-4  # seconds, where a planner gives no estimate
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import gss
 from benchmarks.results import fingerprints, sources
-from gss import precision
+from gss.loading import precision
 
 
 @dataclass(frozen=True, eq=False)

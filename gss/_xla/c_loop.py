@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from gss._xla import building
 from gss._xla.c_source import FLOAT, INT, Cell, Printer, Unsupported, c_type, code, in_memory
 from gss._xla.scalars import cells_of
 from gss._xla.steps import Loop, Vectors, Windows
+from gss.compiler import building
 
 _WIDEST_VECTOR = 16  # lanes, as in vectors.h; a batch is filled up to a multiple of it
 _MOST_NUMBERS = 200_000  # that a step may close over: each becomes an object while it is printed

@@ -14,8 +14,8 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
-from gss import jaxprs
 from gss._xla.scalars import Interpreter, along, cells_of, is_known
+from gss.compiler import jaxprs
 
 FLOAT, INT, BOOL = map(np.dtype, ("float32", "int32", "bool"))
 _MOST_STATEMENTS = 12_000  # about ten seconds of compiling; a larger function has work enough for XLA's own loops

@@ -14,8 +14,7 @@ import jax
 from jax import Array
 from jax.extend import core
 
-from gss import jaxprs
-from gss._xla import fallback
+from gss.compiler import fallback, jaxprs
 
 _LONGEST_COPY = 24  # operations; repeating fewer is cheaper than a loop of their own
 

@@ -18,9 +18,9 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
-from gss import jaxprs
-from gss._xla import fallback, fences, trigonometry
+from gss._xla import fences, trigonometry
 from gss._xla.scalars import Interpreter, cells_of, inner_jaxpr, is_known
+from gss.compiler import fallback, jaxprs
 
 Lanes = tuple[Array, ...]  # a batch of vectors [n], held as n arrays [batch]
 

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from gss import jaxprs
+from gss.compiler import jaxprs
 
 _ELEMENTWISE = frozenset(
     """abs acos acospi add add_any and asin asinpi atan atan2 atan2pi atanpi cbrt ceil clamp convert_element_type copy

@@ -17,8 +17,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
-from gss import jaxprs
-from gss.references import is_library
+from gss.compiler import jaxprs
+from gss.loading.references import is_library
 
 _KEY_KIND, _KEY_WORDS = "threefry2x32", 2
 _SEED_SCALE = 2.0**20  # a coordinate times this gives a key's word; as a power of two it is exact in any precision

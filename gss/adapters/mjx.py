@@ -15,16 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import precision
-from gss._validation import spreads
 from gss.adapters.extras import library
-from gss.domain import Domain
-from gss.errors import InputError, whole_number
+from gss.errors import InputError, spreads, whole_number
+from gss.loading import precision
 from gss.spaces import Box
 
 
-def from_mjx(source: Any, frame_skip: int, action_noise: Any, fields: dict[str, Any]) -> Domain:
-    """See `Domain.from_mjx`."""
+def domain_fields(source: Any, frame_skip: int, action_noise: Any, fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of the domain that `Domain.from_mjx` makes of these arguments."""
     model, frame_skip = _model(source), whole_number("frame_skip", frame_skip)
     for name in fields.keys() & {"step", "noise_dim"}:
         raise InputError(f"`{name}` follows from the MuJoCo model and `action_noise`. Leave it out.")
@@ -42,7 +40,7 @@ def from_mjx(source: Any, frame_skip: int, action_noise: Any, fields: dict[str, 
         "initial": lambda key: jnp.asarray(rest),
         "actions": fields.get("actions") or _box(model),
     }
-    return Domain(step=step, noise_dim=model.nu * noisy, **defaults | fields)
+    return defaults | fields | {"step": step, "noise_dim": model.nu * noisy}
 
 
 def _model(source: Any) -> Any:

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import precision
 from gss.adapters.extras import library
 from gss.domain import Domain
 from gss.errors import InputError, suggest
+from gss.loading import precision
 from gss.spaces import Box, Finite
 
 _MOST_LISTED = 32  # boolean actions that are listed as a finite set even where any of their combinations is allowed

@@ -4,7 +4,6 @@ Its vector holds the simulator's state. A domain's reward is a function of (s, a
 the simulator's are not, they ride along as further coordinates: first the reward, then 1 once the episode is done.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,12 +13,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend import core
 
-from gss import jaxprs, precision
 from gss.adapters import draws
 from gss.adapters.layout import Layout
-from gss.domain import Domain
+from gss.compiler import jaxprs
 from gss.errors import InputError
-from gss.references import describe
+from gss.loading import precision
+from gss.loading.references import describe
 from gss.spaces import Box, Finite
 
 Step = Callable[[Array, Any, Array], tuple[Any, Any, Any]]
@@ -27,19 +26,6 @@ Step = Callable[[Array, Any, Array], tuple[Any, Any, Any]]
 _REWARD, _DONE = -2, -1  # among a transition's results, after the leaves of the state
 _STARTS = 256  # that are looked at to see whether a first state can seem terminal
 _DERIVED = "initial", "noise_dim", "reward"
-
-
-@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
-class SimulatorDomain(Domain):
-    """A `Domain` that can also translate its states.
-
-    Attributes:
-        pack: The simulator's state -> the vector [n].
-        unpack: The vector [n] -> the simulator's state.
-    """
-
-    pack: Callable[[Any], Array]
-    unpack: Callable[[Array], Any]
 
 
 class _Result(NamedTuple):
@@ -113,13 +99,15 @@ class _Transition:
         return _Result(*jaxprs.pruned(jax.make_jaxpr(result)(*map(_vector, [*sizes, self.layout.size]))))
 
 
-def from_simulator(reset: Callable[[Array], Any], step: Step, actions: Box | Finite, **fields: Any) -> SimulatorDomain:
-    """See `Domain.from_simulator`."""
+def domain_fields(
+    reset: Callable[[Array], Any], step: Step, actions: Box | Finite, fields: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of the domain that `Domain.from_simulator` makes of these arguments."""
     try:
         parts = _parts(reset, step, actions, fields)
     except InputError as error:
         raise InputError(f"Domain {fields.get('name')!r}: {error}") from error.__cause__
-    return SimulatorDomain(actions=actions, **fields | parts)
+    return fields | parts | {"actions": actions}
 
 
 def _parts(reset: Callable[[Array], Any], step: Step, actions: Box | Finite, fields: dict[str, Any]) -> dict[str, Any]:

@@ -12,13 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import batches, noise, policies
 from gss.anytime.graphs import Graphs
 from gss.anytime.settings import Settings
+from gss.compiler import batches
 from gss.domain import Domain
 from gss.graph.layer import Root
 from gss.mpc.sequences import ControlSequence
 from gss.rollouts import Policy, Step, Trajectories, rollout, transition
+from gss.sampling import noise, policies
 from gss.spaces import Finite
 
 # The first entries. The near sequence is the first contender, and the tracked sequences follow the last.

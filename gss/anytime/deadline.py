@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import compiling, random
+from gss.compiler import compiling
+from gss.sampling import random
 
 FINISH = 0.97  # the share of a budget that planners aim to use
 _RISE, _FALL = 0.5, 0.25  # the weight of a new timing: a cost rises quickly and falls slowly, as overruns are worse

@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from gss import batches, policies
+from gss.compiler import batches
 from gss.graph.backups import regression
 from gss.graph.backups.metric import Metric
 from gss.rollouts import Policy
+from gss.sampling import policies
 
 # A node's weight is (1 + d² / 16)⁻⁸: Gaussian nearby, but without an exponential, and slower to fall to nothing.
 _KERNEL_POWER = 8

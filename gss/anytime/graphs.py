@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import noise, random
 from gss.anytime.graph_policy import GraphPolicy
 from gss.anytime.ingredients import Ingredients
 from gss.anytime.settings import Settings
@@ -25,6 +24,7 @@ from gss.graph.search import Searched, search
 from gss.graph.state_proposals import AlongPolicy
 from gss.graph.tails import PolicyRollout
 from gss.rollouts import Policy, rollout
+from gss.sampling import noise, random
 
 
 class Graphs(NamedTuple):

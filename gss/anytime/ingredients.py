@@ -6,11 +6,11 @@ from typing import Any
 
 from jax import Array
 
-from gss import noise
 from gss.errors import InputError, suggest
 from gss.graph.backups import metric
 from gss.mpc import elites, perturbations
 from gss.mpc.sequences import GUIDED, PLAIN
+from gss.sampling import noise
 
 _ONE_SCALE = 0.15  # of the action range, as in the paper's noisy guide actions
 

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import noise, policies, random
 from gss.anytime.comparison import NEAR, POLICY, Comparison, Contender, compare
 from gss.anytime.graphs import Graphs, Leaders, next_graph, prepare
 from gss.anytime.ingredients import Ingredients
@@ -24,6 +23,7 @@ from gss.mpc.learner import LearnerState, PolicyLearner
 from gss.mpc.optimiser import Growth, OptimiserState, SamplingOptimiser
 from gss.mpc.sequences import PLAIN, ControlSequence
 from gss.rollouts import Policy
+from gss.sampling import noise, policies, random
 from gss.spaces import Box, Finite
 
 

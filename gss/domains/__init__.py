@@ -7,7 +7,7 @@ from typing import Any
 
 from gss.domain import Domain
 from gss.errors import InputError, suggest
-from gss.references import describe, resolve
+from gss.loading.references import describe, resolve
 
 __all__ = ["load", "names"]
 

@@ -6,9 +6,9 @@ from jax import Array
 from scipy import special
 
 import gss
-from gss._validation import is_number
 from gss.domains._parameters import size
 from gss.domains.solutions import Solution
+from gss.errors import is_number
 
 MEAN_DEMAND, MOST_ORDER, HORIZON = 5.0, 12, 100
 DEMANDS = np.arange(22)  # a larger one has a chance of 2e-8

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 import gss
-from gss._validation import is_number
+from gss.errors import is_number
 
 DT, NOISE, LIMIT, HORIZON = 0.2, 0.02, 2.0, 50
 START = np.array([1.0] * 4 + [0.0] * 4)

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from gss import batches, policies, random
-from gss._arguments import number
-from gss.errors import InputError, whole_number
+from gss.compiler import batches
+from gss.errors import InputError, number, whole_number
 from gss.graph.model import Model
 from gss.rollouts import Policy
+from gss.sampling import policies, random
 from gss.spaces import Box, Finite
 
 _PRIMITIVE_SHARE = 0.25  # of the candidates at most, so that primitives do not crowd out the search

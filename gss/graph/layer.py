@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from gss import random
-from gss._arguments import shaped
+from gss.errors import shaped
 from gss.graph import diagnostics, tails
 from gss.graph.diagnostics import Diagnostics
 from gss.graph.model import Model
 from gss.graph.protocols import ActionProposal, Backup, Estimate, History, Pairs, StateProposal, Successors, TailValue
+from gss.sampling import random
 
 _ACTIONS, _SAMPLES, _TARGETS, _STATES, _BACKUP, _TAIL = range(6)  # a layer's random streams
 _STREAMS_PER_LAYER = 8

@@ -7,14 +7,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from gss import random
-from gss._validation import spreads
-from gss._xla import structure
-from gss.batches import map_rows
+from gss.compiler.batches import map_rows
 from gss.domain import Domain
-from gss.errors import InputError, suggest
+from gss.errors import InputError, spreads, suggest
+from gss.graph import structure
 from gss.graph.backups import densities
 from gss.graph.backups.pilot import STEP_SHARE, Pilot, has_jacobian, outside_trace, run_pilot
+from gss.sampling import random
 
 DENSITIES = ("auto", "exact", "linearised", "sigma-point", "monte-carlo")
 _MONTE_CARLO_DRAWS = 16  # kernels in a pair's density; each costs as much as a whole SNIS backup

@@ -7,9 +7,9 @@ from jax import Array
 from gss.graph.backups.weighted import SNIS
 from gss.graph.layer import Root
 from gss.graph.model import Model
+from gss.graph.plan import Graph, Plan
 from gss.graph.protocols import Backup
 from gss.graph.search import Searched
-from gss.plan import Graph, Plan
 
 _TINY = 1e-30  # keeps a coordinate that never varies from dividing by zero
 

@@ -8,13 +8,13 @@ from jax import Array, lax
 from jax.scipy.stats import norm
 from numpy.typing import ArrayLike
 
-from gss import batches, policies, random
-from gss._arguments import number
-from gss.errors import InputError
+from gss.compiler import batches
+from gss.errors import InputError, number
 from gss.graph.backups.densities import log_frequencies, mixture_log_density
 from gss.graph.model import Model
 from gss.graph.protocols import Pairs
 from gss.rollouts import Policy, transition
+from gss.sampling import policies, random
 
 _ROUNDING, _TINY = 1e-6, 1e-30  # a relative and an absolute margin against float32's rounding
 _EXPLORATION = 0.02, 0.5  # the least and the most noise on a path's actions, as shares of the action range

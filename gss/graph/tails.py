@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from gss import noise, policies, rollouts
-from gss._arguments import shaped
-from gss.errors import whole_number
+from gss import rollouts
+from gss.errors import shaped, whole_number
 from gss.graph.model import Model
 from gss.graph.protocols import TailValue
 from gss.rollouts import Policy
+from gss.sampling import noise, policies
 
 
 class Rollout:

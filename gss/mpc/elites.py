@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import batches, random
+from gss.compiler import batches
 from gss.domain import Domain
 from gss.errors import whole_number
 from gss.mpc import perturbations
 from gss.mpc.optimiser import Candidates, Scored
 from gss.mpc.sequences import GUIDED, PLAIN, ControlSequence
+from gss.sampling import random
 
 # The sequences that are kept. Each is scored on noise that it was not chosen for before it can become the nominal.
 # OPTIMISTIC did best in the first scenario. If that has no noise, it marks a route that feedback might make safe.

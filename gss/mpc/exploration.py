@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import random
 from gss.domain import Domain
 from gss.graph.backups.regression import crowding
 from gss.mpc import perturbations
 from gss.rollouts import rollout
+from gss.sampling import random
 
 _WIDTH = 128
 _HELD_STEPS = 10  # for which a node holds its action

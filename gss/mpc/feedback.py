@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import policies
 from gss.domain import Domain
 from gss.rollouts import transition
+from gss.sampling import policies
 from gss.spaces import Finite
 
 _MOST_PRICED = 8  # finite actions whose immediate rewards are features; each costs a step of the simulator

@@ -10,11 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss import jaxprs, noise, policies, random
+from gss.compiler import jaxprs
 from gss.domain import Domain
 from gss.mpc import feedback
 from gss.mpc.feedback import FeedbackPolicy, Weights
 from gss.rollouts import Step, Trajectories, outer_sums, rollout, transition
+from gss.sampling import noise, policies, random
 from gss.spaces import Box
 
 _LEAK = 0.03  # of the action range: how far beyond a bound a clipped action still gets half of its gradient

@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import noise, random
 from gss.domain import Domain
 from gss.errors import whole_number
 from gss.mpc import adam, feedback, gradients, survey
 from gss.mpc.feedback import FeedbackPolicy, Weights
 from gss.mpc.gradients import Batch, Estimator
 from gss.rollouts import rollout
+from gss.sampling import noise, random
 from gss.spaces import Finite
 
 _UNITS = 16  # hidden; more learn no faster within an episode

@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import batches, noise, policies, random
+from gss.compiler import batches
 from gss.domain import Domain
 from gss.errors import InputError, whole_number
 from gss.mpc.sequences import ControlSequence
 from gss.rollouts import Step, rollout
+from gss.sampling import noise, policies, random
 
 # Noise fades by a factor of e in this many steps: replanning will correct it, while a fixed sequence lets it pile up.
 _FADE_STEPS = 16

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import batches, random
+from gss.compiler import batches
 from gss.domain import Domain
+from gss.sampling import random
 
 SCALES = 0.004, 0.6  # shares of the action range: from polishing a good sequence to leaving a bad one
 _LEAST_PAIRS = 2048  # in a bank: enough that a window seldom repeats within a decision

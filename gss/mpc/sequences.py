@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from gss import policies
 from gss.domain import Domain
+from gss.sampling import policies
 
 GUIDED, PLAIN = 1.0, 0.0  # the feedback of the two ways to follow a sequence
 

@@ -7,12 +7,12 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from gss import noise, random
 from gss.domain import Domain
 from gss.mpc import feedback, gradients
 from gss.mpc.feedback import FeedbackPolicy
 from gss.mpc.gradients import Batch
 from gss.rollouts import outer_sums, rollout
+from gss.sampling import noise, random
 from gss.spaces import Box
 
 # The noise on actions, as a share of their range. Whitening on the policy's own narrow path would magnify accidents.

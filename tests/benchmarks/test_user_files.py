@@ -12,8 +12,8 @@ import pytest
 
 from benchmarks.results import sources
 from benchmarks.suites import loaded_domains
-from gss import precision
-from gss.references import resolve
+from gss.loading import precision
+from gss.loading.references import resolve
 
 SWITCH = 'import jax\njax.config.update("jax_enable_x64", True)\n'
 # The file's text, and the helper that it should get `WHO` from. NAME is new in each test.

@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import gss
-from gss import compiling, jaxprs
-from gss._xla import fallback, fences, kernel, lanes, structure, sums
+from gss._xla import fences, lanes
+from gss.compiler import compiling, fallback, jaxprs
+from gss.graph import structure
+from gss.graph.kernels import gaussian, sums
 
 ROWS = np.float32(np.random.default_rng(0).normal(size=(9, 3)))
 needs_a_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
@@ -20,7 +22,7 @@ needs_a_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is n
 @pytest.fixture(autouse=True)
 def _as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(fallback, "_reported", set())
-    monkeypatch.setattr(kernel, "_build", functools.cache(kernel._build.__wrapped__))
+    monkeypatch.setattr(gaussian, "_build", functools.cache(gaussian._build.__wrapped__))
     for name in ("CC", "GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE"):
         monkeypatch.delenv(name, raising=False)
 
@@ -107,7 +109,7 @@ def test_a_structure_that_cannot_be_read_is_taken_to_be_absent(monkeypatch, capl
 )
 def test_the_kernel_is_left_out_quietly_when_switched_off_or_without_a_compiler(name, value, monkeypatch, caplog):
     monkeypatch.setenv(name, value)
-    assert kernel.target(2, False) is None
+    assert gaussian.target(2, False) is None
     assert_sums_are_portable(2)
     assert "cannot use" not in caplog.text
 
@@ -132,9 +134,9 @@ def test_a_changed_foreign_function_interface_leaves_plain_jax(name, replacement
 
 @needs_a_compiler
 def test_a_kernel_that_gives_wrong_sums_is_not_used(monkeypatch, tmp_path, caplog):
-    source = tmp_path / "kernel.c"
-    source.write_text(kernel._SOURCE.read_text().replace("in[3]->data, in[4]->data", "in[4]->data, in[3]->data"))
-    monkeypatch.setattr(kernel, "_SOURCE", source)
+    source = tmp_path / "gaussian.c"
+    source.write_text(gaussian._SOURCE.read_text().replace("in[3]->data, in[4]->data", "in[4]->data, in[3]->data"))
+    monkeypatch.setattr(gaussian, "_SOURCE", source)
     assert_sums_are_portable(43)
     assert "wrong sums" in caplog.text
 
@@ -145,5 +147,5 @@ def test_another_device_gets_no_trick_of_the_cpu(monkeypatch, caplog):
     program = str(jax.make_jaxpr(compiling.jit(lambda rows: lanes.map_rows(long_and_shared, rows)))(ROWS))
     assert "dot_general" in program and "_identity" not in program
     assert_rows_are_mapped()
-    assert kernel.target(2, False) is None
+    assert gaussian.target(2, False) is None
     assert "cannot use" not in caplog.text

@@ -13,9 +13,12 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import kstest
 
 import gss
-from gss import random
-from gss._xla import fallback, fences, kernel, structure, sums, tiles, trigonometry
+from gss._xla import fences, trigonometry
 from gss._xla.lanes import lane_map, map_rows
+from gss.compiler import fallback, tiles
+from gss.graph import structure
+from gss.graph.kernels import gaussian, sums
+from gss.sampling import random
 
 MATRIX = np.array([[2.0, 0.0, 1.0], [0.5, 3.0, 0.0], [0.0, -1.0, 4.0]])
 FUNCTIONS = {
@@ -91,7 +94,7 @@ def test_gaussian_sums_match_the_plain_formula(function, rows, columns, spread, 
 def test_the_kernel_builds_and_its_threads_share_the_rows(monkeypatch):
     for switch in ("GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE"):
         monkeypatch.delenv(switch, raising=False)
-    assert kernel.target(2, False)
+    assert gaussian.target(2, False)
     monkeypatch.setattr(tiles, "cores", lambda: 3)
     rng = np.random.default_rng(0)
     arguments = [np.float32(rng.normal(size=shape)) for shape in [(5003, 2), (700, 2), 700, 700]]

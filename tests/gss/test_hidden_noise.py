@@ -8,7 +8,7 @@ from jax.extend import core
 from jax.interpreters import batching, mlir
 
 import gss
-from gss import noise
+from gss.sampling import noise
 
 
 @jax.custom_vjp

@@ -9,8 +9,8 @@ import pytest
 from jax import lax
 
 import gss
-from gss import noise
 from gss.mpc import exploration, feedback, gradients
+from gss.sampling import noise
 
 KEY, STEPS = jax.random.key(0), 12
 A, B, NOISE = np.array([[1, 0.3], [0, 1]]), np.array([[0], [0.3]]), 0.2

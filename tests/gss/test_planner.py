@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import gss
-from gss._xla import tiles
+from gss.compiler import tiles
 
 from .lq import LQ
 

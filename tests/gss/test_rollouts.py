@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import gss
-from gss._xla import c_loop, fallback, kernel
+from gss._xla import c_loop
+from gss.compiler import fallback
+from gss.graph.kernels import gaussian
 
 WALK = gss.Domain(
     name="walk",
@@ -102,7 +104,7 @@ def test_a_wrong_shape_gives_one_clear_error(starts, noise, action, pooled, culp
 @pytest.mark.parametrize("name", gss.domains.names())
 def test_every_built_in_domain_can_be_printed(name, monkeypatch):
     """Only traced, since compiling them all is slow."""
-    monkeypatch.setattr(kernel, "works", lambda: True)
+    monkeypatch.setattr(gaussian, "works", lambda: True)
     monkeypatch.setattr(c_loop, "_built", lambda source: "gss_loop_unbuilt")
     domain = gss.domains.load(name)
 

@@ -11,8 +11,8 @@ from typing import Any
 import filelock
 import numba
 
-import gss.cache
-from baselines.lowering import threefry
+from gss.compiler import cache as kept
+from gss.compiler import threefry
 
 # Division by zero gives inf or NaN, as in JAX. Nothing allocates, so arrays need no reference counts.
 # `contract` fuses multiplications with additions, as XLA does, and assumes nothing about NaN.
@@ -47,7 +47,7 @@ def cache_folder() -> Path:
     """Numba misses a change to a function that a cached one calls, so each version of the trees has its own."""
     files = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(threefry.__file__)]
     sources = b"".join(path.read_bytes() for path in files)
-    return gss.cache.folder() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
+    return kept.folder() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
 
 
 @functools.cache

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gss
-from baselines.lowering import lower_domain
 from baselines.trees.native.draws import Draws, seeded
 from baselines.trees.native.model import compile_programs
 from baselines.trees.options import DPWOptions, VPWOptions
+from gss.compiler.domains import lower_domain
 
 # Where an iteration has been: a state node, the position of the action node in its list, and the reward.
 _PATH = np.dtype([("node", "i8"), ("choice", "i8"), ("reward", "f8")])

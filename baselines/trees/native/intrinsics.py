@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from baselines.lowering import threefry as plain
 from baselines.trees.native.compiler import inner
+from gss.compiler import threefry as plain
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which Numba's annotations do not know
 

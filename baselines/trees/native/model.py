@@ -8,9 +8,9 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.lowering import Program
-from baselines.lowering.numba_source import numba_source
 from baselines.trees.native.compiler import c_function, load_source
+from gss.compiler.printers.numba_source import numba_source
+from gss.compiler.program import Program
 
 
 class Compiled:

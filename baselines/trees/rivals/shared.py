@@ -7,10 +7,11 @@ from typing import Any
 from pydantic import Field
 
 import gss
-from baselines.agent import Agent, CannotRun, PlannerKind, Setup
+from baselines.agent import Agent, PlannerKind, Setup
 from baselines.trees import scaling, widening
 from baselines.trees.options import ScalableOptions, VPWOptions
 from baselines.trees.probe import probe
+from gss.errors import CannotRun
 
 
 class SearchOptions(ScalableOptions):

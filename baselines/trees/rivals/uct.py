@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 
 import gss
-from baselines.agent import Agent, CannotRun, Setup
+from baselines.agent import Agent, Setup
 from baselines.trees.rivals import shared
+from gss.errors import CannotRun
 
 _USUAL_POINTS, _USUAL_ACTIONS = 11, 256  # the most on a coordinate, and in all, of the default grid
 _MOST_ACTIONS = 100_000

@@ -20,8 +20,9 @@ from benchmarks.execution.workers.process import BEAT_SECONDS, Beat
 from benchmarks.planners import registry
 from benchmarks.planners.user import UserAgent
 from benchmarks.suites import loaded_domains
-from gss import compiling, precision
+from gss.compiler import compiling
 from gss.errors import InputError
+from gss.loading import precision
 
 
 class _Changed(Exception):

@@ -25,7 +25,7 @@ import gss
 from baselines.agent import Setup
 from baselines.trees.widening import DPW
 from benchmarks.experiments.speed.reacher import seconds_a_transition
-from gss import compiling
+from gss.compiler import compiling
 from gss.graph.backups import weighted
 from gss.graph.model import Model
 

@@ -10,7 +10,7 @@ from uuid import uuid4
 import filelock
 import numpy as np
 
-from gss import cache
+from gss.compiler import cache
 
 Tables = dict[str, np.ndarray]
 

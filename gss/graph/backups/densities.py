@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import random
-from gss._xla import fences, structure, tiles
+from gss._xla import fences
 from gss._xla.lanes import map_rows
-from gss._xla.sums import FLOOR, LEAST_LOG_RATIO, gaussian_sums
-from gss._xla.triangular import cholesky, lower_inverse
+from gss.compiler import tiles
 from gss.domain import Domain
 from gss.errors import InputError
+from gss.graph import structure
+from gss.graph.kernels.sums import FLOOR, LEAST_LOG_RATIO, gaussian_sums
+from gss.graph.kernels.triangular import cholesky, lower_inverse
+from gss.sampling import random
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _MOST_UNROLLED = 12  # state coordinates; up to here a triangular product fuses into one loop that compiles quickly

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import random
 from gss.domain import Domain
 from gss.rollouts import rollout
+from gss.sampling import random
 
 MOST_DIRECTIONS = 4  # that a kernel tells apart: a layer of a few hundred nodes cannot fill more
 _PROBES = 64  # nodes from which returns are simulated in a round

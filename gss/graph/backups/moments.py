@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 from scipy.stats import norm, qmc
 
-from gss import random
-from gss._xla.loop import Loop, Vectors, scan
+from gss.compiler.loop import Loop, Vectors, scan
 from gss.domain import Domain
 from gss.rollouts import transition
+from gss.sampling import random
 
 _TINY = 1e-9  # keeps a pair that always ends from dividing by zero
 

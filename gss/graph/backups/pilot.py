@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss import jaxprs, precision, random
-from gss._xla import structure
+from gss.compiler import jaxprs
 from gss.domain import Domain
+from gss.graph import structure
 from gss.graph.backups import discrete
 from gss.graph.backups.densities import Linearised, SigmaPoint, is_full_rank
+from gss.loading import precision
+from gss.sampling import random
 
 _EPISODES, _STEPS = 32, 16  # enough for scales that are right to within a factor of two
 _ROUNDING = 1e-5  # a coordinate whose steps are below this share of its size counts as never moving

@@ -14,12 +14,12 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_factor, cho_solve
 
-from gss._xla.sums import FLOOR, gaussian_sums
-from gss.batches import computed_once
+from gss.compiler.batches import computed_once
 from gss.errors import whole_number
 from gss.graph.backups import metric
 from gss.graph.backups.metric import Metric
 from gss.graph.backups.moments import Moments, transition_moments
+from gss.graph.kernels.sums import FLOOR, gaussian_sums
 from gss.graph.model import Model
 from gss.graph.protocols import Estimate, Pairs, Successors
 

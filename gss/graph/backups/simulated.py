@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss import random
-from gss._arguments import shaped
-from gss._xla import fences, tiles
+from gss._xla import fences
 from gss._xla.lanes import map_rows
-from gss._xla.sums import LEAST_LOG_RATIO
-from gss.errors import InputError, whole_number
+from gss.compiler import tiles
+from gss.errors import InputError, shaped, whole_number
 from gss.graph.backups import risks
+from gss.graph.kernels.sums import LEAST_LOG_RATIO
 from gss.graph.model import Model
 from gss.graph.protocols import Estimate, Pairs, Successors
 from gss.rollouts import transition
+from gss.sampling import random
 
 _RIDGE = 1e-5  # just enough to solve for a quadratic that the layer does not pin down
 _BUMP_RIDGE = 0.05  # nodes' worth of belief that a bump is not needed

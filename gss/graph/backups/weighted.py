@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss._xla import tiles
 from gss._xla.lanes import map_rows
-from gss._xla.sums import FLOOR, Sums, gaussian_sums, portable_sums, weighted_sums
+from gss.compiler import tiles
 from gss.errors import whole_number
 from gss.graph.backups import risks
 from gss.graph.backups.densities import Density, SharedGaussian, Supplied
+from gss.graph.kernels.sums import FLOOR, Sums, gaussian_sums, portable_sums, weighted_sums
 from gss.graph.model import Model
 from gss.graph.protocols import Estimate, Pairs, Successors
 

@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 import gss
-from baselines.agent import CannotRun, Setup
+from baselines.agent import Setup
 from baselines.trees.rivals import shared, uct
 from benchmarks.planners import registry
+from gss.errors import CannotRun
 
 RIVALS = ["uct", "kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs"]
 START = np.zeros(1)

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import pytest
 
 import gss
-from baselines.lowering.operations import OPERATIONS
 from baselines.trees import julia_setup
 from benchmarks.checks import advice, behaviour, forms, precision, value
 from benchmarks.checks.sample import simulate
+from gss.compiler.operations import OPERATIONS
 
 
 def line(**fields):

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import gss
-from baselines.lowering import builder, lower_domain
+from gss.compiler import builder
+from gss.compiler.domains import lower_domain
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "mujoco_models.py"
 SLIDER = """

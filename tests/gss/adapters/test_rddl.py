@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import gss
-from baselines.lowering import lower_domain
 from baselines.trees.native.model import compile_programs
 from gss.adapters import rddl
-from gss.references import resolve
+from gss.compiler.domains import lower_domain
+from gss.loading.references import resolve
 
 PARAMS = {
     "Reservoir": {},

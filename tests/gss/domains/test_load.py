@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import gss
-from gss.references import resolve
+from gss.loading.references import resolve
 
 SOURCE = """\
 import gss

@@ -11,8 +11,6 @@ from scipy import stats
 
 import gss
 from baselines.agent import Setup
-from baselines.lowering import lower
-from baselines.lowering.numba_source import numba_source
 from baselines.trees.native import agent as agent_module
 from baselines.trees.native import compiler
 from baselines.trees.native.agent import NativeTreeAgent
@@ -20,6 +18,8 @@ from baselines.trees.native.draws import random_draws, seeded
 from baselines.trees.native.model import compile_programs
 from baselines.trees.options import DPWOptions, VPWOptions
 from baselines.trees.widening import DPW, VPW
+from gss.compiler.interpreter import lower
+from gss.compiler.printers.numba_source import numba_source
 
 START = np.array([0.0])
 

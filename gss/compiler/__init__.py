@@ -1,0 +1,1 @@
+"""From a jaxpr to one scalar program, which is printed as C, Numba and Julia."""

@@ -1,0 +1,1 @@
+"""The scalar program as source in each language."""

@@ -1,0 +1,1 @@
+"""How each primitive of JAX becomes scalar operations."""

@@ -1,0 +1,90 @@
+"""Rules for the primitives that combine or order the entries along an axis."""
+
+import math
+from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from gss.compiler.builder import Builder
+from gss.compiler.program import Value
+from gss.compiler.rules.arrays import Rule, along, constant, kind_for
+from gss.compiler.rules.elementwise import SCALAR, sorts_before
+
+# By the name of a reduction: the primitive that combines two entries, and the result where there are none.
+_COMBINE = {
+    "sum": ("add", 0),
+    "prod": ("mul", 1),
+    "max": ("max", -math.inf),
+    "min": ("min", math.inf),
+    "and": ("and", -1),
+    "or": ("or", 0),
+    "xor": ("xor", 0),
+}
+
+
+def _reduce(name: str, b: Builder, x: np.ndarray, *, axes: Sequence[int], result: Any, **_: Any) -> np.ndarray:
+    primitive, empty = _COMBINE[name]
+    combine = partial(SCALAR[primitive], b)
+    return along(lambda values: reduce(combine, values) if values else kind_for(result.dtype)(empty), x, axes)
+
+
+def _cumulate(name: str, b: Builder, x: np.ndarray, *, axis: int, reverse: bool, **_: Any) -> np.ndarray:
+    result = x.copy()
+    lanes = np.moveaxis(result, axis, -1)[..., :: -1 if reverse else 1]
+    for i in np.ndindex(lanes.shape[:-1]):
+        lanes[i] = list(accumulate(lanes[i], partial(SCALAR[_COMBINE[name][0]], b)))
+    return result
+
+
+def best_index(b: Builder, values: Sequence[Value], largest: bool = True) -> Value:
+    """The index of the earliest extreme value, or of the earliest NaN."""
+    index: Value = 0
+    best = values[0]
+    for i, value in enumerate(values[1:], 1):
+        beyond = b("lt", best, value) if largest else b("lt", value, best)
+        better = b("or", beyond, b("and", b.is_nan(value), b.negate(b.is_nan(best))))
+        index, best = b("select", better, i, index), b("select", better, value, best)
+    return index
+
+
+def _comes_first(b: Builder, keys: Sequence[Value], others: Sequence[Value]) -> Value:
+    first: Value = False
+    for key, other in zip(reversed(keys), reversed(others), strict=True):
+        first = b("or", sorts_before(b, key, other), b("and", b.negate(sorts_before(b, other, key)), first))
+    return first
+
+
+def _sort(
+    b: Builder, *operands: np.ndarray, dimension: int, num_keys: int, descending: bool = False, **_: Any
+) -> list[np.ndarray]:
+    """An odd-even transposition network: stable, and free of branches."""
+    table = np.stack(operands, -1)
+    lanes = np.moveaxis(table, dimension, -2)
+    for lane in (lanes[i] for i in np.ndindex(lanes.shape[:-2])):
+        for sweep in range(len(lane)):
+            for i in range(sweep % 2, len(lane) - 1, 2):
+                left, right = list(lane[i]), list(lane[i + 1])
+                earlier, later = (left, right) if descending else (right, left)
+                swap = _comes_first(b, earlier[:num_keys], later[:num_keys])
+                lane[i] = list(map(partial(b, "select", swap), right, left))
+                lane[i + 1] = list(map(partial(b, "select", swap), left, right))
+    return list(np.moveaxis(table, -1, 0))
+
+
+def _top_k(b: Builder, x: np.ndarray, *, k: int, axis: int, **_: Any) -> list[np.ndarray]:
+    axis %= x.ndim
+    ordered = _sort(b, x, constant(np.indices(x.shape)[axis]), dimension=axis, num_keys=1, descending=True)
+    return [array.take(range(k), axis) for array in ordered]
+
+
+RULES: dict[str, Rule] = {
+    **{f"reduce_{name}": partial(_reduce, name) for name in _COMBINE},
+    **{f"cum{name}": partial(_cumulate, name) for name in ("sum", "prod", "max", "min")},
+    "argmax": lambda b, x, *, axes, **_: along(partial(best_index, b), x, axes),
+    "argmin": lambda b, x, *, axes, **_: along(partial(best_index, b, largest=False), x, axes),
+    "sort": _sort,
+    "top_k": _top_k,
+}

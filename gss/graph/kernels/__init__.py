@@ -1,0 +1,1 @@
+"""The hot loops of the graph, in C and in plain JAX."""
