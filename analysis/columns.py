@@ -1,4 +1,4 @@
-"""The columns of an episode table, the names that they go by elsewhere, and their defaults."""
+"""Reading the columns of an episode table: the names that they go by elsewhere, their types and their defaults."""
 
 import json
 import re
@@ -8,31 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import numerals
+from analysis import numerals, schema
 from analysis.errors import InputError
 
 RETURNS = ["undiscounted_return", "discounted_return", "return"]  # the last is a return of unstated kind
-TIMES = ["budget", "decision_time_mean", "decision_time_max", "setup_time"]
-NUMBERS = [
-    *RETURNS,
-    *TIMES,
-    "steps",
-    "work_mean",
-    "iterations_mean",
-    "best_known",
-    "overrun_rate",
-    "cpu_share",
-    "cores",
-    "adjusted_return",
-]
-TEXTS = [
-    *("domain", "params", "planner", "backend", "status", "error", "kind", "options", "metric"),
-    *("hardware", "device", "domain_version", "planner_version", "source", "best_known_kind", "jax_version"),
-]
-FLAGS = {"disturbed": False, "current": True, "c_kernel": None}  # with their defaults
-# These were added later, and come last so that the others keep their places.
-_LAST = ["adjusted_return", "best_known_kind", "c_kernel", "jax_version"]
-KNOWN = [*(name for name in [*TEXTS[:4], "seed", *TEXTS[4:], *NUMBERS, *FLAGS] if name not in _LAST), *_LAST]
+KNOWN = schema.LOADED
+TIMES, NUMBERS, TEXTS = schema.loaded("seconds"), schema.loaded("number", "seconds", "whole"), schema.loaded("text")
+FLAGS = {column.name: column.default for column in schema.COLUMNS if column.type == "flag"}
 METRICS = ("undiscounted", "discounted")
 # What `best_known` can be, with its name in a sentence. Where rows disagree, the first of these is believed.
 BEST_KNOWN_KINDS = {"optimum": "optimum", "best-found": "best found", "upper-bound": "upper bound", "": "best known"}

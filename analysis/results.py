@@ -197,7 +197,7 @@ def _conditions(episodes: pd.DataFrame) -> list[str]:
     if len(plain := episodes[~episodes["c_kernel"].fillna(True)]):
         notes.append(
             f"{planners(plain)} ran without the C kernel, and so up to several times slower. They are pooled with any "
-            "that had it. `gss-bench doctor` says why it is missing."
+            "that had it. `gss-bench check DOMAIN` says why it is missing."
         )
     if len(greedy := episodes[episodes["cpu_share"] > _MOST_CPU_SHARE * episodes["cores"]]):
         notes.append(f"{planners(greedy)} used more cores than the suite gave: up to {greedy['cpu_share'].max():.1f}.")

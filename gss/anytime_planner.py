@@ -14,7 +14,7 @@ from gss.anytime.passes import Passes
 from gss.anytime.programs import Report, program
 from gss.anytime.settings import Settings
 from gss.anytime.time_shares import TimeShares
-from gss.compiler import compiling
+from gss.compiler import compiling, domains
 from gss.domain import Domain
 from gss.errors import InputError, number, whole_number
 from gss.graph.model import Model
@@ -67,6 +67,7 @@ class AnytimePlanner:
         self.domain = domain
         sizes = {"width": width, "n_actions": n_actions, "depth": depth, "lookahead": lookahead, "reach": reach}
         self._settings = settings = Settings.checked(domain, **sizes, rollouts=rollouts, scenarios=scenarios)
+        without = [without] if isinstance(without, str) else list(without)
         self._ingredients = chosen = ingredients.without(without)
         lengths = {"near": settings.lookahead} | (
             {"far": settings.reach} if settings.reach > settings.lookahead else {}
@@ -76,12 +77,18 @@ class AnytimePlanner:
             for name, steps in lengths.items()
         }
         passes = Passes(Model(domain), settings, chosen, banks)
-        self._entries, self._first_memory = passes.entries, jax.device_put(jax.device_get(jax.jit(passes.init)()))
+        known = domains.identity(domain)
+
+        def identity(name: str) -> str | None:
+            return known and repr((known, settings, without, name))
+
+        self._entries = passes.entries
+        self._first_memory = compiling.program(passes.init, identity("init"), optimised=False)()
         names = [name for name in _ACTIVITIES if getattr(chosen, name) and (name != "far" or name in banks)]
-        self._activities = {name: program(passes, name, [name]) for name in names}
-        self._comparison = program(passes, "compare", ["standings", *banks])
+        self._activities = {name: program(passes, name, [name], identity(name)) for name in names}
+        self._comparison = program(passes, "compare", ["standings", *banks], identity("compare"))
         self._programs = [*self._activities.values(), self._comparison]
-        self._shift = compiling.jit(passes.shift)
+        self._shift = compiling.program(passes.shift, identity("shift"))
 
         state = np.asarray(domain.initial(jax.random.key(0)), banks["near"].dtype)
         carry = Carry.first(self._shift(self._first_memory), 0)

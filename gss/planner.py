@@ -77,7 +77,7 @@ class Planner:
             direct_sample,
         )
         candidates = arguments.candidate_counts(parts.action_proposal, domain.actions, candidates[: self.depth])
-        arguments.check(parts, model, candidates)
+        arguments.check(parts, model)
 
         def searched(root: Root) -> Searched:
             return search(layers_of(model, root, [parts] * self.depth, widths, candidates), root.state)

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from gss.compiler import tiles
-from gss.compiler.loop import Loop, Vectors, Windows, scan
+from gss.compiler.loop import scan
+from gss.compiler.steps import Loop, Vectors, Windows
 from gss.domain import Domain
 from gss.errors import InputError
 from gss.sampling import random

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from gss.errors import InputError
 
+_MOST_COMPARED = 16  # finite actions of one coordinate whose distances are each worked out
+
 
 def _numbers(what: str, value: ArrayLike, ndim: int, example: str) -> np.ndarray:
     try:
@@ -75,8 +77,17 @@ class Finite:
 
     def clip(self, action: JaxArrayLike) -> Array:
         """The members nearest to `action` [..., m], the earliest on a tie."""
-        values = jnp.asarray(self.values)
-        return values[jnp.argmin(jnp.sum((jnp.asarray(action)[..., None, :] - values) ** 2, axis=-1), axis=-1)]
+        action, values = jnp.asarray(action), jnp.asarray(self.values)
+        if self.dim == 1 and len(values) > _MOST_COMPARED:
+            return self._nearest_on_a_line(action)
+        return values[jnp.argmin(jnp.sum((action[..., None, :] - values) ** 2, axis=-1), axis=-1)]
+
+    def _nearest_on_a_line(self, action: Array) -> Array:
+        """By counting the midpoints that lie below, which takes a third of the operations."""
+        ordered, places = np.unique(self.values.astype(jnp.result_type(float)), return_index=True)
+        midpoints = (ordered[:-1] + ordered[1:]) / 2
+        midpoints = np.where(places[:-1] < places[1:], midpoints, np.nextafter(midpoints, -np.inf))  # ties
+        return jnp.asarray(ordered)[(action > midpoints).sum(axis=-1), None]
 
     def contains(self, action: np.ndarray) -> bool:
         """Whether a host array is a member, up to float32 rounding."""

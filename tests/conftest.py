@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import tempfile
 
 import pytest
@@ -53,3 +54,12 @@ def julia_packages():
     except gss.InputError as error:
         reason = f"needs POMDPs.jl, MCTS.jl and juliacall: {error}"
     (pytest.fail if REQUIRED == "packages" else pytest.skip)(reason)
+
+
+@pytest.fixture
+def c_compiler(monkeypatch):
+    """C code is switched on, whatever the caller's environment says."""
+    if not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
+    for name in ("CC", "GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE"):
+        monkeypatch.delenv(name, raising=False)

@@ -35,7 +35,13 @@ def private_uses(package, sources):
     own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-    own |= {"_replace", "_asdict", "_fields", "_exit"}  # public in the standard library, for all their underscores
+    own |= {
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_exit",
+        "_address",
+    }  # public in Python or MuJoCo, for all their underscores
     names = {name for source in sources for name in imported(source) if name.split(".")[0] in BARRED.keys() - {package}}
     uses = {name for name in names if any(map(is_private, name.split(".")))}
     return uses | {node.attr for node in attributes if is_private(node.attr) and node.attr not in own}

@@ -15,6 +15,7 @@ from pydantic import PositiveInt
 import gss
 from baselines import calibration
 from baselines.agent import Decision, Options, PlannerKind, Setup
+from gss.compiler import compiling
 from gss.graph import tails
 from gss.graph.model import Model
 from gss.sampling import random
@@ -112,7 +113,7 @@ class _SparseSamplingAgent:
             return jnp.column_stack([actions, q, jnp.full(len(q), work)])  # one transfer
 
         self.info = tree._asdict()
-        self._round, self._budget, self._seed = jax.jit(one_round), budget, 0
+        self._round, self._budget, self._seed = compiling.program(one_round), budget, 0
         state = np.asarray(setup.domain.initial(jax.random.key(0)), np.float64)
         self._round(state, np.array([0, 1, 1], np.uint32)).block_until_ready()
 

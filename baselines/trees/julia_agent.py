@@ -37,7 +37,7 @@ class JuliaAgent:
         self._file, self._state_dim = file, domain.state_dim
         self._buffer = np.zeros(domain.state_dim + domain.actions.dim + 2)  # state, action, work, iterations
         with julia_bridge.readable_errors(file):
-            module = _load_domain(julia_module(domain))
+            module = _load_domain(julia_module(domain, portable=False))
             self._agent = create(julia.bridge, module, self._buffer.ctypes.data)
             self._reset, self._act = julia.bridge.start_episode, julia.bridge.decide
             start = np.array(list(julia.bridge.warm_up_state(self._agent)))

@@ -13,8 +13,10 @@ from jax import Array, lax
 
 import gss
 from gss import rollouts
+from gss.compiler.domains import has_external_step
 
-_STATES, _ACTIONS, _SCENARIOS = 32, 128, 16
+# States, actions and scenarios. An external step is not vectorised, and can cost a thousand times as much.
+_SIZES, _EXTERNAL_SIZES = (32, 128, 16), (8, 32, 4)
 _LEAST_SPREAD = 0.01  # of the size of returns, for a guide that fails alike after every action
 _SEED = 2**31  # far from any seed that a suite reports
 
@@ -34,8 +36,11 @@ class Probe(NamedTuple):
 def probe(domain: gss.Domain) -> Probe:
     """From states along the guide's episodes in the planning model. Without a guide, actions are random."""
     lookaheads = np.unique(np.minimum(2 ** np.arange(domain.horizon.bit_length() + 1), domain.horizon))
-    keys = jax.random.split(jax.random.key(np.uint32(_SEED)), _STATES)
-    returns, steps = jax.jit(lambda keys: lax.map(lambda key: _from_one_state(domain, key, lookaheads), keys))(keys)
+    states, *sizes = _EXTERNAL_SIZES if has_external_step(domain) else _SIZES
+    keys = jax.random.split(jax.random.key(np.uint32(_SEED)), states)
+    returns, steps = jax.jit(lambda keys: lax.map(lambda key: _from_one_state(domain, key, lookaheads, *sizes), keys))(
+        keys
+    )
     returns = np.moveaxis(np.asarray(returns, np.float64), 1, 0)
     finite = np.isfinite(returns)
     worst = returns.min(initial=0.0, where=finite)
@@ -65,11 +70,13 @@ def _visited(domain: gss.Domain, key: Array) -> tuple[Array, Array]:
     return state, domain.horizon - t
 
 
-def _from_one_state(domain: gss.Domain, key: Array, lookaheads: np.ndarray) -> tuple[Array, Array]:
+def _from_one_state(
+    domain: gss.Domain, key: Array, lookaheads: np.ndarray, actions: int, scenarios: int
+) -> tuple[Array, Array]:
     """The returns [L, K, M], and the mean steps of a rollout [L]."""
     state_key, action_key, steps_key = jax.random.split(key, 3)
     root, steps_left = _visited(domain, state_key)
-    firsts = domain.actions.sample(action_key, (_ACTIONS,))
+    firsts = domain.actions.sample(action_key, (actions,))
     firsts = firsts.at[0].set(_guided(domain, action_key, root))
 
     def rollout(first: Array, key: Array) -> tuple[Array, Array]:
@@ -86,5 +93,5 @@ def _from_one_state(domain: gss.Domain, key: Array, lookaheads: np.ndarray) -> t
         return lax.fori_loop(0, steps_left, step, (root, jnp.ones(()), zeros, zeros))[2:]
 
     every = jax.vmap(jax.vmap(rollout, (None, 0), 1), (0, None), 1)
-    returns, steps = every(firsts, jax.random.split(steps_key, _SCENARIOS))
+    returns, steps = every(firsts, jax.random.split(steps_key, scenarios))
     return returns, steps.mean(axis=(1, 2))

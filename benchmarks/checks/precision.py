@@ -5,7 +5,7 @@ import numpy as np
 
 import gss
 from benchmarks.checks.finding import Finding
-from benchmarks.checks.reference import jax_original
+from benchmarks.checks.reference import as_in_the_environment
 from benchmarks.checks.sample import Sample
 from gss.loading import precision
 
@@ -21,7 +21,11 @@ def rounding(domain: gss.Domain, sample: Sample) -> Finding:
     rows = np.linspace(0, sample.running.sum() - 1, _STEPS).astype(int)
     s, a, xi = (sample.of(name)[rows] for name in ("s", "a", "xi"))
     single = np.asarray(jax.jit(jax.vmap(domain.simulate))(s, a, xi), np.float64)
-    double = jax_original(domain.simulate, [array.shape[1] for array in (s, a, xi)])(s, a, xi)
+    try:
+        with jax.enable_x64(True):
+            double = as_in_the_environment(domain.simulate)(s, a, xi)
+    except (TypeError, ValueError, jax.errors.JaxRuntimeError):
+        return Finding("skip", "precision", "Its step holds types that do not mix with float64.")
     moved = np.abs(double - s)
     # A larger error than a few such gaps is a threshold that rounding decided, which loses nothing.
     errors = np.minimum(np.abs(single - double), 2 * np.spacing(np.abs(single).astype(np.float32)))

@@ -1,32 +1,29 @@
 """The JAX original of a scalar program, and whether the two agree."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import jaxpr_as_fun
 
-from gss.compiler.interpreter import trace
-from gss.compiler.program import Program
+from gss.loading import precision
 
 
-def jax_original(function: Callable[..., Any], sizes: Sequence[int]) -> Callable[..., np.ndarray]:
-    """`function` in the precision that lowering traces it in, from arguments [count, size] to results [count, size]."""
-    jaxpr = trace(function, sizes)
-    compiled = jax.jit(jaxpr_as_fun(jaxpr))
-    dtype = jaxpr.in_avals[0].dtype  # type: ignore[attr-defined]
+def as_in_the_environment(function: Callable[..., Any]) -> Callable[..., np.ndarray]:
+    """From arguments [count, size] to results [count, size]: compiled by XLA, and given one row at a time."""
+    compiled = jax.jit(lambda *row: jnp.asarray(function(*row)).ravel())
 
     def evaluate(*arguments: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(dtype == np.float64):
-            rows = zip(*(argument.astype(dtype) for argument in arguments), strict=True)
-            return np.array([np.asarray(compiled(*row)[0], np.float64).ravel() for row in rows])
+        rows = zip(*(argument.astype(jnp.result_type(float)) for argument in arguments), strict=True)
+        return np.array([np.asarray(compiled(*row)) for row in rows], np.float64)
 
     return evaluate
 
 
-def tolerance(program: Program) -> float:
-    return 1e-4 if program.single_precision else 1e-9
+def tolerance() -> float:
+    """For the rounding of one step, in the precision that JAX is set to."""
+    return 1e-9 if precision.is_double() else 1e-4
 
 
 def errors(found: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ def command() -> None:
 def _machine() -> Iterator[tuple[str, str]]:
     import jax
 
-    from gss.compiler import cache, compiling
+    from gss.compiler import building, cache
 
     yield "Processor", machine.hardware()
     pinning = (
@@ -33,7 +33,7 @@ def _machine() -> Iterator[tuple[str, str]]:
     else:
         advice = ' (for an NVIDIA GPU: pip install "jax[cuda12]")' if devices[0].platform == "cpu" else ""
         yield "JAX device", ", ".join(f"{device.platform}:{device.id}" for device in devices) + advice
-        obstacle = compiling.c_kernel_obstacle()
+        obstacle = building.obstacle()
         yield (
             "C kernel",
             f"not used, so planners in JAX are up to several times slower: {obstacle}" if obstacle else "works",

@@ -11,6 +11,7 @@ from baselines import calibration, memory
 from baselines.agent import Decision, Options, PlannerKind, Setup
 from gss.anytime.ingredients import SWAPS
 from gss.anytime.settings import LEAST_SIZES, Settings
+from gss.compiler import fallback
 
 # The least sizes that a calibration shrinks to.
 _SMALLEST = LEAST_SIZES | {"width": 8, "n_actions": 3, "depth": 2, "lookahead": 2, "reach": 2}
@@ -66,9 +67,10 @@ class _AnytimeAgent:
 
 
 @functools.lru_cache(maxsize=2)
-def _compiled(domain: gss.Domain, without: tuple[str, ...], **sizes: int) -> gss.AnytimePlanner:
-    """Shared between budgets: a worker plays one episode at a time, and each begins with `reset`."""
-    return gss.AnytimePlanner(domain, without=without, **sizes)
+def _compiled(domain: gss.Domain, without: tuple[str, ...], **sizes: int) -> tuple[gss.AnytimePlanner, list[str]]:
+    """With what keeps it out of C. Budgets share it: a worker plays one episode at a time, from `reset`."""
+    with fallback.obstacles() as obstacles:
+        return gss.AnytimePlanner(domain, without=without, **sizes), obstacles
 
 
 def _settings(setup: Setup[AnytimeOptions]) -> Settings:
@@ -88,7 +90,7 @@ def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, float]:
     """The scale at which a comparison and an iteration on the near sequence fit."""
 
     def load_at(scale: float) -> float:
-        seconds = _compiled(setup.domain, tuple(setup.options.without), **_sizes(setup, scale)).least_seconds
+        seconds = _compiled(setup.domain, tuple(setup.options.without), **_sizes(setup, scale))[0].least_seconds
         return max(seconds.get(name, 0.0) / share for name, share in _MOST_SHARES.items()) / budget
 
     return calibration.fit_scale(load_at, _first_scale(setup, budget), _WINDOW)
@@ -96,7 +98,7 @@ def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, float]:
 
 def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
     """Each trial compiles, so a slow simulator starts from the scale at which its steps alone would fit."""
-    domain, seconds, scale = setup.domain, calibration.step_seconds(setup.domain), 1.0
+    domain, seconds, scale = setup.domain, calibration.rollout_cost(setup.domain).step_seconds, 1.0
     while seconds > _SLOW_STEP and scale > _LEAST_SCALE:
         sizes, noisy = _sizes(setup, scale), bool(domain.noise_dim)
         steps = sizes["rollouts"] * (1 + noisy * sizes["scenarios"]) * sizes["lookahead"]
@@ -109,7 +111,8 @@ def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
 def _build(setup: Setup[AnytimeOptions]) -> _AnytimeAgent:
     options, budget = setup.options, setup.budget
     sizes = _sizes(setup, 1.0 if budget is None else setup.calibrate(lambda: _calibrate(setup, budget))["scale"])
-    planner = _compiled(setup.domain, tuple(options.without), **sizes)
+    planner, obstacles = _compiled(setup.domain, tuple(options.without), **sizes)
+    fallback.note(*obstacles)
     return _AnytimeAgent(planner, sizes, budget, options.passes or _PASSES)
 
 

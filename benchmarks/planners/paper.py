@@ -11,12 +11,14 @@ import gss
 from baselines import calibration, memory
 from baselines.agent import Decision, Options, PlannerKind, Setup
 from gss.compiler import compiling
+from gss.graph.model import Model
 from gss.loading.references import resolve
 from gss.planner import DEFAULT_DEPTH, DEFAULT_N_ACTIONS
 from gss.sampling import random
 
 # What a budget buys. Its one number, the scale, is the count of nodes in all layers.
 _LEAST_WIDTH, _LEAST_ACTIONS = 4, 3  # below these a graph compares nothing
+_VECTOR = 16  # a wide layer is a multiple of it, as XLA can take twice as long over the others
 _NODES_FOR_ONE_LAYER, _NODES_GROWTH = 256, 4  # each layer adds SNIS error, so one more takes 4 times the nodes
 _ACTIONS_PER_ROOT_WIDTH = 0.35  # candidates below the root, for each √width: each costs a row of edges at every node
 _ROOT_ACTIONS, _ROOT_GROWTH = 32, 8  # candidates at the root for one action coordinate, and the factor for each more
@@ -26,8 +28,10 @@ _SCENARIOS = 2  # one antithetic pair
 _WEIGHTED_BACKUPS = "snis", "mom", "kde"  # those that a direct sample can join
 
 _WINDOW = calibration.Window(0.68, 0.85, 0.95)  # of the budget; wide, as each trial compiles
-_NODES_IN_10_MS, _BUDGET_GROWTH = 1200, 0.65  # the first guess, and the power of the budget that it grows with
-_TIME_GROWTH = 1.7  # the power of the scale that time first seems to grow with
+# What an edge costs, as measured on the built-in domains: in the C kernel, and as multiples of that without it.
+_KERNEL_EDGE_SECONDS, _COORDINATE_SECONDS = 3e-10, 3.5e-11
+_PLAIN_EDGE, _EDGE_FOR_EACH_DRAW = 14.0, 5.0
+_MOST_NODES, _BISECTIONS = 1e6, 20
 _TYPICAL_NODES = 256  # for checks, before any calibration
 _LAYER_SECONDS, _EDGE_SECONDS, _STEP_SECONDS = 1e-4, 1e-9, 1e-8  # rough costs, for a suite's estimate
 _DEEPEST_TRIAL = 50  # layers, when tuning: the most that the paper uses
@@ -75,7 +79,7 @@ class _PaperAgent:
             plan = planner.plan(state, random.fold(jax.random.key(seed), steps_left), steps_left)
             return plan.action, plan.work, plan.value
 
-        self._decide = compiling.jit(decide)
+        self._decide = compiling.program(decide)
         self.reset(0)
         state = np.asarray(planner.domain.initial(jax.random.key(0)), np.float64)
         jax.block_until_ready(self._decide(state, self._seed, np.int32(1)))
@@ -107,16 +111,17 @@ def _choices(setup: Setup[PaperOptions]) -> _Choices:
     return defaults._replace(**options.model_dump(include=set(_Choices._fields), exclude_none=True))
 
 
-def _size(setup: Setup[PaperOptions], nodes: float) -> dict[str, Any]:
-    """The graph that keeps to the options and, unless they fix its width, has about this many `nodes`."""
+def _size(setup: Setup[PaperOptions], nodes: float, layers: int | None = None) -> dict[str, Any]:
+    """The graph that keeps to the options and, unless they fix its width, has about this many `nodes` and `layers`."""
     options, domain = setup.options, setup.domain
     lists = [sizes for sizes in (options.width, options.n_actions) if isinstance(sizes, list)]
     depth = len(lists[0]) if lists and "depth" not in options.model_fields_set else options.depth
     n_actions = options.n_actions or (sum(options.counts) if options.counts else None)
     if options.width is not None:
         return {"width": options.width, "n_actions": n_actions or DEFAULT_N_ACTIONS, "depth": depth or DEFAULT_DEPTH}
-    depth = depth or min(_depth(options, nodes), domain.horizon)
+    depth = depth or layers or min(_depth(options, nodes), domain.horizon)
     width = max(_LEAST_WIDTH, round(nodes / min(depth, domain.horizon)))
+    width -= width % _VECTOR if width > _VECTOR**2 else 0
     return {"width": width, "n_actions": n_actions or _candidates(domain, width, depth), "depth": depth}
 
 
@@ -188,11 +193,48 @@ def _seconds(setup: Setup[PaperOptions]) -> float:
     return min(depth, left) * (_LAYER_SECONDS + width * n_actions * pair_seconds)
 
 
+def _expected_seconds(setup: Setup[PaperOptions], model: Model, size: dict[str, Any]) -> float:
+    """Of an average decision. It only has to be near, and to grow as the real time does, since trials correct it."""
+    domain, choices = setup.domain, _choices(setup)
+    depth, width = min(size["depth"], domain.horizon), size["width"]
+    n_actions = len(domain.actions.values) if isinstance(domain.actions, gss.Finite) else size["n_actions"]
+    candidates = np.resize(n_actions, depth)
+    pairs = candidates[0] + width * candidates[1:].sum()
+
+    edge_seconds = _KERNEL_EDGE_SECONDS + _COORDINATE_SECONDS * domain.state_dim
+    if model.density_name == "monte-carlo":
+        edge_seconds *= _EDGE_FOR_EACH_DRAW * model.density.calls
+    elif not (model.has_shared_covariance and model.reward_separates):
+        edge_seconds *= _PLAIN_EDGE
+    cost, scored = calibration.rollout_cost(domain), choices.direct_sample or choices.top_fraction < 1
+    length = min(
+        cost.steps, domain.horizon / 2, math.inf if setup.options.rollout_steps is None else setup.options.rollout_steps
+    )
+    rollout = (setup.options.tail == "rollout") * length * (max(choices.scenarios, 1) if domain.noise_dim else 1)
+    steps = pairs * (_STEPS_PER_PAIR + scored * rollout) + width * rollout
+    return depth * _LAYER_SECONDS + pairs * width * edge_seconds + steps * cost.step_seconds
+
+
+def _size_for(setup: Setup[PaperOptions], model: Model, seconds: float) -> dict[str, Any]:
+    """The largest graph that is expected to take no longer. What is too little for another layer goes to the width."""
+
+    def largest(layers: int | None) -> dict[str, Any]:
+        low, high = float(_LEAST_WIDTH), _MOST_NODES
+        for _ in range(_BISECTIONS):
+            middle = math.sqrt(low * high)
+            if _expected_seconds(setup, model, _size(setup, middle, layers)) <= seconds:
+                low = middle
+            else:
+                high = middle
+        return _size(setup, low, layers)
+
+    return largest(largest(None)["depth"])
+
+
 def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
     built: dict[str, _PaperAgent] = {}
 
-    def agent_at(scale: float) -> _PaperAgent:
-        size = _size(setup, scale)
+    def agent_of(size: dict[str, Any]) -> _PaperAgent:
         if repr(size) not in built:
             planner = _planner(setup, size)
             built[repr(size)] = _PaperAgent(planner, size | _choices(setup)._asdict() | {"density": planner.density})
@@ -200,13 +242,23 @@ def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
 
     budget = setup.budget
     if budget is None:
-        return agent_at(_TYPICAL_NODES)
+        return agent_of(_size(setup, _TYPICAL_NODES))
 
-    def load_at(scale: float) -> float:
-        return calibration.mean_decision_time(agent_at(scale), setup.domain, budget) / budget
+    def calibrate() -> dict[str, Any]:
+        """Each trial compiles, so the search runs over the load that is expected, which is nearly the real one."""
+        model = Model(setup.domain, setup.options.density, setup.options.bandwidth)
+        loads: dict[str, float] = {}
 
-    guess = _NODES_IN_10_MS * (budget / 0.01) ** _BUDGET_GROWTH
-    return agent_at(setup.calibrate(lambda: calibration.fit_scale(load_at, guess, _WINDOW, _TIME_GROWTH))["scale"])
+        def load_at(expected: float) -> float:
+            size = _size_for(setup, model, expected * budget)
+            if repr(size) not in loads:
+                loads[repr(size)] = calibration.mean_decision_time(agent_of(size), setup.domain, budget) / budget
+            return loads[repr(size)]
+
+        fitted = calibration.fit_scale(load_at, _WINDOW.aim, _WINDOW)
+        return fitted | {"size": _size_for(setup, model, fitted["scale"] * budget)}
+
+    return agent_of(setup.calibrate(calibrate)["size"])
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

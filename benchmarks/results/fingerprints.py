@@ -13,6 +13,7 @@ from jax.extend import core
 import gss
 from benchmarks.results.digests import digest
 from gss.compiler import jaxprs
+from gss.compiler.external import ExternalStep
 
 _LABELS = ("name", "debug_info", "metadata")  # parameters of an operation that do not change its result
 
@@ -66,6 +67,8 @@ def _tokens(value: Any) -> Iterator[str]:
     if isinstance(jaxpr := getattr(value, "jaxpr", value), core.Jaxpr):  # closed or not: one class in a newer JAX
         yield from map(_of_array, getattr(value, "consts", ()))
         yield from _jaxpr_tokens(jaxpr)
+    elif isinstance(value, ExternalStep):
+        yield from _tokens(value.definition)
     elif isinstance(value, dict):
         yield from _tokens([item for item in sorted(value.items()) if item[0] not in _LABELS])
     elif isinstance(value, tuple | list):

@@ -1,53 +1,39 @@
-"""The store's tables, as the steps from an empty file to each format. A released step is never edited."""
+"""The store's tables, as the steps from an empty file to each format. They follow from `analysis.schema`."""
 
 import sqlite3
 
+from analysis import schema
+
 _APPLICATION = int.from_bytes(b"GSSb")
+_SQL_TYPES = {"text": "TEXT", "number": "REAL", "seconds": "REAL", "whole": "INTEGER", "flag": "INTEGER"}
 
-# The columns of an episode in format 1, and those that formats 2 and 3 add after them.
-EPISODE = {
-    "status": "TEXT NOT NULL",
-    "undiscounted_return": "REAL",
-    "discounted_return": "REAL",
-    "steps": "INTEGER",
-    "decision_time_mean": "REAL",
-    "decision_time_max": "REAL",
-    "work_mean": "REAL",
-    "error": "TEXT",
-    "overrun_rate": "REAL",
-    "iterations_mean": "REAL",
-    "cpu_share": "REAL",
-    "disturbed": "INTEGER",
-    "hardware": "TEXT",
-    "device": "TEXT",
-    "setup_time": "REAL",
-}
-ADJUSTMENT = {"adjusted_return": "REAL", "adjusted_metric": "TEXT"}
-SOFTWARE = {"c_kernel": "INTEGER", "jax_version": "TEXT"}
 
-_EPISODE_COLUMNS = ", ".join(f"{name} {kind}" for name, kind in EPISODE.items())
+def _added(table: str, since: int) -> list[str]:
+    """The definitions of the columns that a format adds."""
+    columns = [column for column in schema.stored_in(table) if column.since == since]
+    return [f"{x.name} {_SQL_TYPES[x.type]}{' NOT NULL' * (x.name == 'status')}" for x in columns]
+
+
+def _to_format(number: int) -> list[str]:
+    tables = {"episodes": "episodes", "retried": "episodes", "jobs": "jobs"}
+    return [
+        f"ALTER TABLE {name} ADD COLUMN {column}" for name, like in tables.items() for column in _added(like, number)
+    ]
+
+
+_JOB, _EPISODE = (", ".join(_added(table, 1)) for table in ("jobs", "episodes"))
 _TO_FORMAT_1 = [
-    """CREATE TABLE jobs (
-        key TEXT PRIMARY KEY, problem TEXT, domain TEXT, params TEXT, planner TEXT, backend TEXT, budget REAL,
-        kind TEXT, options TEXT, metric TEXT, best_known REAL, cores INTEGER, domain_version TEXT,
-        planner_version TEXT, domain_current INTEGER DEFAULT 1, planner_current INTEGER DEFAULT 1
+    f"""CREATE TABLE jobs (
+        key TEXT PRIMARY KEY, problem TEXT, {_JOB}, domain_current INTEGER DEFAULT 1, planner_current INTEGER DEFAULT 1
     )""",
     "CREATE INDEX jobs_by_problem ON jobs (problem, planner)",
-    f"CREATE TABLE episodes (job TEXT, seed INTEGER, {_EPISODE_COLUMNS}, PRIMARY KEY (job, seed))",
-    f"CREATE TABLE retried (job TEXT, seed INTEGER, {_EPISODE_COLUMNS})",
+    f"CREATE TABLE episodes (job TEXT, seed INTEGER, {_EPISODE}, PRIMARY KEY (job, seed))",
+    f"CREATE TABLE retried (job TEXT, seed INTEGER, {_EPISODE})",
     "CREATE TABLE facts (topic TEXT, json TEXT)",
     f"PRAGMA application_id = {_APPLICATION}",
 ]
-
-
-def _added(columns: dict[str, str]) -> list[str]:
-    tables = "episodes", "retried"
-    return [f"ALTER TABLE {table} ADD COLUMN {name} {kind}" for table in tables for name, kind in columns.items()]
-
-
-_TO_FORMAT_2 = [*_added(ADJUSTMENT), "ALTER TABLE jobs ADD COLUMN best_known_kind TEXT"]
-_STEPS = [_TO_FORMAT_1, _TO_FORMAT_2, _added(SOFTWARE)]
-FORMAT = len(_STEPS)
+FORMAT = max(column.since for column in schema.COLUMNS)
+_STEPS = [_TO_FORMAT_1, *map(_to_format, range(2, FORMAT + 1))]
 
 
 def format_of(database: sqlite3.Connection) -> int:

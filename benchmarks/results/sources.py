@@ -18,7 +18,7 @@ _OWN_ROOT = Path(gss.__file__).resolve().parent.parent
 _OWN_PACKAGES = ("gss", "baselines", "benchmarks")
 # These say what a domain or an agent is, and decide nothing about how a planner plays.
 _INTERFACE = re.compile(r"gss(\.(domains?(\..*)?|errors|spaces|loading(\..*)?|_validation))?|baselines\.agent")
-_C_FILE = re.compile(r"\w+\.[ch]")  # a module that names such a neighbour builds it
+_C_FILE = re.compile(r"(\w+/)?\w+\.[ch]")  # a module that names such a neighbour builds it
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 

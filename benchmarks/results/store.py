@@ -9,18 +9,15 @@ from typing import Any
 
 import pandas as pd
 
+from analysis import schema
 from analysis.errors import InputError
 from benchmarks.execution.messages import Job
 from benchmarks.results import formats
 
 FILE_NAME = "store.sqlite"
 _LOCK_SECONDS = 120  # how long to wait for another process to finish its transaction
-_JOB = ["domain", "params", "planner", "backend", "budget"]
-_JOB_DETAILS = ["kind", "options", "metric", "best_known", "cores", "domain_version", "planner_version"]
-_EPISODE = formats.EPISODE | formats.ADJUSTMENT | formats.SOFTWARE
-# New columns of episodes.csv come last, so that the others keep their places.
-_EXPORTED = [*_JOB, "seed", *formats.EPISODE, *_JOB_DETAILS, "current", "adjusted_return", "best_known_kind"]
-_EXPORTED += formats.SOFTWARE
+_JOB, _EPISODE = ([column.name for column in schema.stored_in(table)] for table in ("jobs", "episodes"))
+_PANDAS_TYPES = {"number": "float64", "seconds": "float64", "whole": "Int64", "flag": "boolean"}
 
 
 def _json(value: Any) -> str:
@@ -84,7 +81,7 @@ class Store:
 
     def register(self, jobs: Sequence[Job]) -> None:
         """Add `jobs`, and make theirs the current versions of their domains and planners. Nothing is removed."""
-        columns = ["key", "problem", *_JOB, *_JOB_DETAILS, "best_known_kind"]
+        columns = ["key", "problem", *_JOB]
         rows = [{name: getattr(job, name) for name in columns} for job in jobs]
         rows = [row | {"params": _json(row["params"]), "options": _json(row["options"])} for row in rows]
         with self._explained(), self._db:
@@ -150,14 +147,13 @@ class Store:
         with self._explained():
             jobs = self._table("SELECT *, domain_current AND planner_current AS current FROM jobs", "key")
             episodes = self._table("SELECT episodes.* FROM jobs JOIN episodes ON key = job ORDER BY jobs.rowid, seed")
-        numbers = {name: float for name, kind in _EPISODE.items() if kind == "REAL"} | {"steps": "Int64"}
-        numbers |= {"c_kernel": "boolean"}
-        episodes = episodes.astype(numbers).assign(disturbed=episodes["disturbed"] == 1)
+        types = {x.name: _PANDAS_TYPES[x.type] for x in schema.stored_in("episodes") if x.type in _PANDAS_TYPES}
+        episodes = episodes.astype(types).assign(disturbed=episodes["disturbed"] == 1)
         jobs = jobs.astype({"budget": float, "best_known": float, "current": bool})
         frame = episodes.join(jobs, on="job").set_index("job")
         # A domain's metric can change while its episodes stay current. What was adjusted in the other is not shown.
         frame["adjusted_return"] = frame["adjusted_return"].where(frame["adjusted_metric"] == frame["metric"])
-        return frame[_EXPORTED]
+        return frame[schema.EXPORTED]
 
     def _table(self, query: str, index: str | None = None) -> pd.DataFrame:
         cursor = self._db.execute(query)

@@ -15,7 +15,11 @@ MEASUREMENTS: dict[str, Callable[[], Iterable[records.Figure]]] = {
     "storage": storage.measure,
     "windy-cliff": windy_cliff.measure,
     "speed-products": speed.products,
-    **{f"speed-{name}": functools.partial(speed.section, name) for name in SECTIONS if name != "compilation"},
+    **{
+        f"speed-{name}": functools.partial(speed.section, name)
+        for name in SECTIONS
+        if name not in ("compilation", "steps")
+    },
 }
 
 

@@ -17,7 +17,7 @@ _PARTS = {
 _LARGE_BUDGET = 0.1
 _LARGE_MODELS = [
     Setting("Gymnasium's inverted pendulum", "inverted-pendulum"),
-    Setting("Gymnasium's hopper", "hopper", barred=("dpw",)),
+    Setting("Gymnasium's hopper", "hopper"),
     Setting("A linear system in 200 dimensions", "linear-system"),
     Setting("A network of 2 × 256 units", "network"),
     Setting("An ODE under diffrax's Tsit5", "oscillator", barred=("dpw",)),
@@ -78,6 +78,24 @@ def _speed() -> str:
     return "\n".join([_kernels(backup, rollouts), _parts(parts), _plans(scale), _cores(cores), _processor(*data)])
 
 
+def _planners() -> str:
+    data = operations, set_up = [Measurement(f"speed-{name}") for name in ("operations", "set-up")]
+    ratios = {
+        subject.partition(":")[0]: operations.value(subject) for subject in operations.subjects if "DPW" in subject
+    }
+    least, most = min(ratios, key=ratios.__getitem__), max(ratios.values())
+    ordinary = (
+        f"On {len(ratios)} small domains that each use one common operation, CEM takes up to {two_figures(most)} times "
+        f"the steps of DPW. The least is {two_figures(ratios[least])} times, with {least}.\n"
+    )
+    rddl = [
+        [name, f"{two_figures(operations.value(name) / 1e3)} M"] for name in operations.subjects if "DPW" not in name
+    ]
+    times = [[name, f"{two_figures(set_up.value(name))} s"] for name in set_up.subjects]
+    tables = table(["On RDDL's problems", "Steps"], rddl), table(["Setting a planner up for 0.01 s", "Takes"], times)
+    return "\n".join([ordinary, *tables, _processor(*data)])
+
+
 def _large_models() -> str:
     data, products = load("large-models"), Measurement("speed-products")
 
@@ -114,4 +132,9 @@ def _harness() -> str:
     return "\n".join([table(["Figure", "Result"], rows), _processor(data)])
 
 
-BLOCKS: dict[str, Callable[[], str]] = {"speed": _speed, "large-models": _large_models, "harness": _harness}
+BLOCKS: dict[str, Callable[[], str]] = {
+    "speed": _speed,
+    "planner-speed": _planners,
+    "large-models": _large_models,
+    "harness": _harness,
+}

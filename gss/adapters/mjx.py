@@ -1,12 +1,12 @@
 """A MuJoCo model as a domain.
 
-One transition is MJX's, so it can be lowered and runs on any device. On a CPU a batch of them goes to MuJoCo's own
-engine, which is faster there, and needs no compiling: a planner holds a dozen copies of the step.
+On a CPU its step is MuJoCo's own engine, for the environment and for every planner. MJX stands in only where that
+cannot go, on a GPU and in an exported file, and only if the two agree.
 """
 
 import functools
 import os
-import threading
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,9 +16,15 @@ import numpy as np
 from jax import Array
 
 from gss.adapters.extras import library
-from gss.errors import InputError, spreads, whole_number
+from gss.adapters.mujoco_engine import Engine
+from gss.compiler.external import ExternalStep
+from gss.errors import CannotRun, InputError, spreads, whole_number
 from gss.loading import precision
-from gss.spaces import Box
+from gss.spaces import Box, Finite
+
+_TRIAL_STEPS = 64  # under random actions, on which another way to step is compared with `mj_step`
+_MOST_ERROR = 0.01  # of a cold solver, as a share of how far the velocities move
+_MOST_MJX_ERROR = 0.05  # likewise; MJX finds contacts in its own way, and runs in float32
 
 
 def domain_fields(source: Any, frame_skip: int, action_noise: Any, fields: dict[str, Any]) -> dict[str, Any]:
@@ -26,21 +32,25 @@ def domain_fields(source: Any, frame_skip: int, action_noise: Any, fields: dict[
     model, frame_skip = _model(source), whole_number("frame_skip", frame_skip)
     for name in fields.keys() & {"step", "noise_dim"}:
         raise InputError(f"`{name}` follows from the MuJoCo model and `action_noise`. Leave it out.")
-    deviations = spreads("action_noise", action_noise, model.nu)
-    advance, noisy = _transition(model, frame_skip), bool(deviations.any())
-    rest = np.concatenate([model.qpos0, np.zeros(model.nv + model.na)])
+    _refuse_hidden_state(model)
+    deviations, actions = spreads("action_noise", action_noise, model.nu), fields.get("actions") or _box(model)
+    noisy, rest = bool(deviations.any()), np.concatenate([model.qpos0, np.zeros(model.nv + model.na)])
+    physics = _Physics(model, frame_skip, actions)
+    physics.warn_of_a_warm_start()
+    advance = ExternalStep(lambda: physics.engine.address, len(rest), physics.definition(), physics.checked_mjx)
 
     def step(s: Array, a: Array, xi: Array) -> Array:
         if s.shape != rest.shape or a.shape != (model.nu,):
             raise InputError(f"The model has states (qpos, qvel, act) of length {len(rest)}, and {model.nu} controls")
-        return advance(s, a + deviations * xi if noisy else a)
+        return advance(jnp.concatenate([s, a + deviations * xi if noisy else a], dtype=float))
 
-    defaults: dict[str, Any] = {
-        "name": "mjx",
-        "initial": lambda key: jnp.asarray(rest),
-        "actions": fields.get("actions") or _box(model),
-    }
-    return defaults | fields | {"step": step, "noise_dim": model.nu * noisy}
+    def reward(s: Array, a: Array, s_next: Array) -> Array:
+        """A step that diverges is a failure, even if its reward is a constant for staying alive."""
+        return jnp.where(jnp.isnan(s_next[0]), jnp.nan, fields["reward"](s, a, s_next))
+
+    defaults = {"name": "mjx", "initial": lambda key: jnp.asarray(rest), "actions": actions}
+    own = {"step": step, "noise_dim": model.nu * noisy} | ({"reward": reward} if callable(fields.get("reward")) else {})
+    return defaults | fields | own
 
 
 def _model(source: Any) -> Any:
@@ -64,61 +74,89 @@ def _box(model: Any) -> Box:
     return Box(*model.actuator_ctrlrange.T)
 
 
-def _transition(model: Any, frame_skip: int) -> Callable[[Array, Array], Array]:
-    """(state, control) -> the next state. It has no derivative, since MJX's solver has none in reverse."""
-    mjx = library("mujoco.mjx")
-
-    @functools.cache
-    def traced(doubles: bool) -> Callable[[Array, Array], Array]:
-        with jax.ensure_compile_time_eval():
-            placed, blank = mjx.put_model(model), mjx.make_data(model)
-
-        def substep(state: Array, control: Array) -> Array:
-            qpos, qvel, act = jnp.split(state, [model.nq, model.nq + model.nv])
-            data = mjx.step(placed, blank.replace(qpos=qpos, qvel=qvel, act=act, ctrl=control))
-            return jnp.concatenate([data.qpos, data.qvel, data.act])
-
-        return jax.jit(lambda state, control: jax.lax.fori_loop(0, frame_skip, lambda _, s: substep(s, control), state))
-
-    def one(state: Array, control: Array) -> Array:
-        return traced(precision.is_double())(state, control.astype(state.dtype))
-
-    batched: Any = one
-    if jax.default_backend() == "cpu":
-        batched, engine = jax.custom_batching.custom_vmap(one), _Engine(model, frame_skip)
-
-        @batched.def_vmap
-        def in_the_engine(size: int, mapped: list[bool], *arrays: Array) -> tuple[Array, bool]:
-            states, controls = (x if on else jnp.tile(x, (size, 1)) for x, on in zip(arrays, mapped, strict=True))
-            result = jax.ShapeDtypeStruct(states.shape, states.dtype)
-            return jax.pure_callback(engine, result, states, controls, vmap_method="broadcast_all"), True
-
-    def no_derivative(*_: Any) -> Any:
-        raise NotImplementedError("a MuJoCo model has no derivative here")
-
-    transition = jax.custom_jvp(lambda state, control: batched(state, control))
-    transition.defjvp(no_derivative)
-    return transition
+def _refuse_hidden_state(model: Any) -> None:
+    mujoco = library("mujoco")
+    sleeps = model.opt.enableflags & int(mujoco.mjtEnableBit.mjENBL_SLEEP)
+    for is_there, what, fix in [
+        (model.actuator_delay.any(), "an actuator's `delay`", 'Remove it, or model the lag by dyntype="filter"'),
+        (model.npluginstate, "a plugin", "Remove the plugin"),
+        (mujoco.mj_stateSize(model, mujoco.mjtState.mjSTATE_PLASTIC), "plastic deformation", "Remove the plasticity"),
+        (sleeps, "the flag `sleep`", "Disable it"),
+    ]:
+        if is_there:
+            raise InputError(f"A domain's state is (qpos, qvel, act), but {what} in this model needs more. {fix}.")
 
 
-class _Engine:
-    """Transitions of states [..., n] under controls [..., m], by MuJoCo itself."""
+class _Physics:
+    """The ways to step one model, and how well they agree."""
 
-    def __init__(self, model: Any, frame_skip: int) -> None:
-        self._mujoco, self._model, self._frame_skip = library("mujoco"), model, frame_skip
-        self._rollout, self._data = library("mujoco.rollout").Rollout(), self._mujoco.MjData(model)
-        self._lock = threading.Lock()  # XLA may call from several threads, and there is one `MjData`
+    def __init__(self, model: Any, frame_skip: int, actions: Any) -> None:
+        self._model, self._frame_skip, self.engine = model, frame_skip, Engine(model, frame_skip)
+        suits = isinstance(actions, Box | Finite) and actions.dim == model.nu  # the domain refuses any other
+        low, high = (actions.low, actions.high) if suits else (0.0, 0.0)
+        self._controls = np.random.default_rng(0).uniform(low, high, (_TRIAL_STEPS, model.nu))
+        self._before, self._after = self.engine.trajectory(self._controls)
+        self._mjx: dict[bool, Callable[[Array], Array]] = {}
 
-    def __call__(self, states: Any, controls: Any) -> np.ndarray:
-        states, model = np.asarray(states), self._model
-        rows = states.reshape(-1, states.shape[-1])
-        full = np.zeros((len(rows), self._mujoco.mj_stateSize(model, self._mujoco.mjtState.mjSTATE_FULLPHYSICS)))
-        own = slice(1, 1 + rows.shape[1])  # after the time
-        held = np.repeat(np.asarray(controls, np.float64).reshape(len(rows), 1, -1), self._frame_skip, axis=1)
-        # MuJoCo would warn of a state that is not a number, and go on from rest.
-        sound = np.isfinite(rows).all(axis=1) & np.isfinite(held[:, 0]).all(axis=1)
-        full[:, own], after = rows, np.full_like(rows, np.nan)
-        if sound.any():
-            with self._lock:
-                after[sound] = self._rollout.rollout(model, self._data, full[sound], held[sound])[0][:, -1, own]
-        return after.reshape(states.shape)
+    def definition(self) -> list[Any]:
+        options = {name: getattr(self._model.opt, name) for name in dir(self._model.opt) if not name.startswith("_")}
+        fields = {name: getattr(self._model, name) for name in dir(self._model) if not name.startswith("_")}
+        arrays = {name: value.copy() for name, value in fields.items() if isinstance(value, np.ndarray)}
+        return [self._frame_skip, {name: np.array(value) for name, value in options.items()}, arrays]
+
+    def warn_of_a_warm_start(self) -> None:
+        error = self._error(list(map(self.engine.from_cold, self._before, self._controls)))
+        if error > _MOST_ERROR:
+            warnings.warn(
+                f"This MuJoCo model's solver leans on its warm start, which a domain's state does not hold. So a step "
+                f"differs by {error:.0%} from one in a running simulation, for the environment and all planners "
+                "alike. Raise `iterations` and `ls_iterations` in its <option>.",
+                stacklevel=4,
+            )
+
+    def checked_mjx(self) -> Callable[[Array], Array]:
+        """MJX's step of one row (state, controls), in the precision that JAX is set to."""
+        doubles = precision.is_double()
+        if doubles not in self._mjx:
+            step = self._mjx_step()
+            rows = np.hstack([self._before, self._controls[: len(self._before)]]).astype(jnp.result_type(float))
+            # Compiled ahead of time, so that it runs even while a planner is being traced.
+            found = jax.jit(functools.partial(jax.lax.map, step)).lower(rows).compile()(rows)
+            if not (error := self._error(found)) <= _MOST_MJX_ERROR:
+                raise CannotRun(
+                    f"MJX's step of this model differs from MuJoCo's own by {error:.0%}, so it cannot stand in on a "
+                    "GPU or in an exported file. Run on a CPU, or take out of the model what MJX does not cover."
+                )
+            self._mjx[doubles] = step
+        return self._mjx[doubles]
+
+    def _mjx_step(self) -> Callable[[Array], Array]:
+        mjx, model = library("mujoco.mjx"), self._model
+        try:
+            with jax.ensure_compile_time_eval():
+                placed, blank = mjx.put_model(model), mjx.make_data(model)
+        except NotImplementedError as error:
+            raise CannotRun(f"MJX cannot step this model ({error}). Run it on a CPU, and do not export it.") from None
+
+        def step(row: Array) -> Array:
+            qpos, qvel, act, controls = jnp.split(row, np.cumsum([model.nq, model.nv, model.na]))
+            start = blank.replace(qpos=qpos, qvel=qvel, act=act, ctrl=controls)
+
+            def substep(_: Array, carried: tuple[Array, ...]) -> tuple[Array, ...]:
+                names = "qpos", "qvel", "act", "qacc_warmstart"
+                data = mjx.step(placed, start.replace(**dict(zip(names, carried, strict=True))))
+                return tuple(getattr(data, name) for name in names)
+
+            carried = qpos, qvel, act, jnp.zeros_like(qvel)
+            return jnp.concatenate(jax.lax.fori_loop(0, self._frame_skip, substep, carried)[:3])
+
+        return jax.jit(step)
+
+    def _error(self, successors: Any) -> float:
+        """Of other `successors` for the trial's states, as a share of how far the velocities move in a step."""
+        if not len(self._before):
+            return 0.0
+        velocities = slice(self._model.nq, self._model.nq + self._model.nv)
+        found, before, after = (np.asarray(x)[:, velocities] for x in (successors, self._before, self._after))
+        error, moved = np.abs(found - after).sum(), np.maximum(np.abs(after - before), np.abs(found - before)).sum()
+        return float(error / moved) if error else 0.0

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from gss.anytime.graphs import Graphs
 from gss.anytime.settings import Settings
-from gss.compiler import batches
+from gss.compiler import loop
 from gss.domain import Domain
 from gss.graph.layer import Root
 from gss.mpc.sequences import ControlSequence
@@ -115,7 +115,7 @@ def _replanned(
 
 def _first_losses(domain: Domain, state: Array, action: Array, noise: Array) -> Array:
     """How far the reward of `action` falls below its mean, for each draw of `noise` [noise_dim, episodes]."""
-    rewards = batches.map_columns(lambda xi: (transition(domain, state, action, xi)[1][None],), noise)[0][0]
+    rewards = loop.map_columns(lambda xi: (transition(domain, state, action, xi)[1][None],), noise)[0][0]
     rewards = _finite(rewards)
     return jnp.maximum(rewards.mean() - rewards, 0.0)
 
@@ -149,7 +149,7 @@ def _play(
         offset, (by_guide, by_policy, by_graph) = rule[:m], rule[m:]
         guided, own = policies.guide_or_zero(domain, state), domain.actions.clip(learned(t, state))
         other = offset + by_guide * guided + by_policy * own
-        with_graph = functools.partial(batches.chosen, by_graph > 0, lambda: graph.action(t, state), other)
+        with_graph = functools.partial(loop.chosen, by_graph > 0, lambda: graph.action(t, state), other)
         return lax.cond(t < graph.depth, with_graph, lambda: other)
 
     starts = jnp.broadcast_to(root.state[:, None, None], (domain.state_dim, len(rules), scenarios.shape[2]))

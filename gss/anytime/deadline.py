@@ -56,8 +56,9 @@ class TimedProgram:
         function: Callable[..., tuple[Carry, Array]],
         *constants: Any,
         merge: Callable[[Any, Any], Any] = lambda old, new: new,
+        identity: str | None = None,
     ) -> None:
-        self.compiled, self._constants = compiling.jit(function), constants
+        self.compiled, self._constants = compiling.program(function, identity), constants
         self._merge = merge
         self.seconds = self._first_seconds = self._usual = self.quickest = 1.0
         self._has_run = False

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from gss.compiler import batches
+from gss.compiler import loop
 from gss.graph.backups import regression
 from gss.graph.backups.metric import Metric
 from gss.rollouts import Policy
@@ -51,7 +51,7 @@ class GraphPolicy(NamedTuple):
             weight = (1 / (1 + squares / (2 * _KERNEL_POWER))) ** _KERNEL_POWER + _LEAST_WEIGHT
             return weight * jnp.append(node[len(point) :], 1.0)
 
-        sums = batches.summed(weighted, nodes)
+        sums = loop.summed(weighted, nodes)
         return sums[:-1] / sums[-1]
 
     def shifted(self) -> "GraphPolicy":

@@ -51,7 +51,7 @@ SWAPS: dict[str, dict[str, Any]] = {
 def without(names: Iterable[str]) -> Ingredients:
     """The ingredients with those of these `names` swapped."""
     swapped: dict[str, Any] = {}
-    for name in [names] if isinstance(names, str) else names:
+    for name in names:
         if name not in SWAPS:
             raise InputError(f"Unknown ingredient {name!r} in `without`. {suggest(str(name), SWAPS)}")
         swapped |= SWAPS[name]

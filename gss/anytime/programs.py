@@ -1,7 +1,7 @@
 """The anytime planner's pure steps as compiled programs, and what they tell the host."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,7 +27,7 @@ class Report(NamedTuple):
         return Report(leader, learning, fine, work, action)
 
 
-def program(passes: Passes, step: str, changed: list[str]) -> TimedProgram:
+def program(passes: Passes, step: str, changed: list[str], identity: str | None) -> TimedProgram:
     """One of the pure steps, repeated. Only the `changed` fields of the memory come back, to save copying the rest."""
 
     def repeated(carry: Carry, state: Array, flags: Array, banks: dict[str, Array]) -> tuple[Carry, Array]:
@@ -41,4 +41,7 @@ def program(passes: Passes, step: str, changed: list[str]) -> TimedProgram:
         fields = {name: getattr(memory, name) for name in changed}
         return carry._replace(memory=fields), jnp.concatenate([numbers, memory.standings.actions[leader]])
 
-    return TimedProgram(repeated, passes.banks, merge=lambda memory, fields: memory._replace(**fields))
+    def merge(memory: Any, fields: dict[str, Any]) -> Any:
+        return memory._replace(**fields)
+
+    return TimedProgram(repeated, passes.banks, merge=merge, identity=identity)

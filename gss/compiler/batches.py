@@ -1,22 +1,44 @@
-"""Array operations that give what their namesakes in JAX give, in the form that compiles best for a CPU."""
+"""Array operations that give what their namesakes in JAX give, in the form that compiles best for a CPU.
+
+XLA makes each output a loop of its own, and copies into it all the cheap operations that lead there. So a shared result
+is computed once for each reader, and one awkward operation stops a whole loop's vectorisation.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from gss._xla import lanes
-from gss._xla.fences import materialised
-from gss.compiler import loop
+from gss.compiler import fallback
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
+@jax.jit
+def _identity(arrays: Any) -> Any:
+    return arrays
+
+
+def materialised(arrays: T) -> T:
+    """`arrays`, computed once and kept in memory: nothing is fused across a call that may not be inlined."""
+    if jax.default_backend() != "cpu":
+        return arrays
+    return fallback.attempt("fences", lambda: _through_a_call(arrays), lambda: arrays)
+
+
+def _through_a_call(arrays: T) -> T:
+    from jax.experimental.xla_metadata import set_xla_metadata  # experimental, so a later JAX may not have it
+
+    with set_xla_metadata(inlineable="false"):
+        return _identity(arrays)
+
+
 def computed_once(function: Callable[P, T]) -> Callable[P, T]:
-    """`function`, with its result kept in memory. XLA would otherwise compute it again inside each reader's loop."""
+    """`function`, with its result `materialised`."""
 
     @functools.wraps(function)
     def wrapper(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -32,30 +54,10 @@ def concatenate(arrays: Sequence[Array], axis: int) -> Array:
 
 def stack(arrays: Sequence[Array], axis: int) -> Array:
     """`jnp.stack`, likewise."""
-    return jnp.moveaxis(lanes.stack(arrays), 0, axis)
-
-
-def map_rows(function: Callable[..., Any], *arrays: Array) -> Any:
-    """`jax.vmap(function)(*arrays)`, for arrays [batch, any] and a function that returns vectors and scalars."""
-    return lanes.map_rows(function, *arrays)
+    return jnp.moveaxis(jnp.stack(materialised(list(arrays))), 0, axis)
 
 
 @computed_once
 def take(array: Array, indices: Array) -> Array:
     """`array[..., indices]`."""
     return array[..., indices]
-
-
-def map_columns(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[Array, ...]:
-    """A `function` of vectors that returns vectors, applied to each column of `arrays` [any, batch]."""
-    return loop.map_batch(function, *arrays)
-
-
-def summed(function: Callable[[Array], Array], rows: Array) -> Array:
-    """`jax.vmap(function)(rows).sum(axis=0)`, for use in a policy."""
-    return loop.summed(function, rows)
-
-
-def chosen(condition: Array, first: Callable[[], Array], second: Array) -> Array:
-    """`first()` if `condition`, else `second`, for use in a policy where `first` is costly and seldom wanted."""
-    return loop.chosen(condition, first, second)

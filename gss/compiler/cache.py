@@ -1,6 +1,9 @@
 """Where things are kept between runs to save time. All of it may be deleted."""
 
+import hashlib
 import os
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -15,3 +18,22 @@ def folder() -> Path:
         return Path(named).expanduser().absolute()
     except RuntimeError:
         return NOWHERE
+
+
+def keep(path: Path, content: bytes) -> None:
+    """With its checksum after it, and whole or not at all, since other processes may be reading. It may fail."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            copy = Path(scratch, path.name)
+            copy.write_bytes(content + hashlib.sha256(content).digest())
+            copy.replace(path)
+
+
+def recall(path: Path) -> bytes | None:
+    """What `keep` has kept, unless it is missing or damaged."""
+    with suppress(OSError):
+        kept, size = path.read_bytes(), hashlib.sha256().digest_size
+        if hashlib.sha256(kept[:-size]).digest() == kept[-size:]:
+            return kept[:-size]
+    return None

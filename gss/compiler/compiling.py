@@ -7,12 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from gss.compiler import building
-from gss.graph.kernels import gaussian
-from gss.loading import precision
+from gss.compiler import building, executables
 
 # XLA's older loop emitter, where it still has one, compiles a planner's many small loops sooner.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}  # it compiles in under half the time, and runs ten times slower
 
 
 @functools.cache
@@ -25,19 +24,25 @@ def _is_accepted(option: str, value: Any) -> bool:
     return True
 
 
-def c_kernel_obstacle() -> str | None:
-    """Why rollouts and backups run as plain JAX here; None if they can run as C code."""
-    if precision.is_double():
-        return "it is for float32 only"
-    works = gaussian.works()
-    return building.obstacle() or (None if works else "it does not work with this JAX")
-
-
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+def jit(function: Callable[..., Any], optimised: bool = True) -> Any:
     """`jax.jit` for a function that is only ever called from Python: JAX takes options at the top level alone."""
-    wanted = _CPU_OPTIONS if jax.default_backend() == "cpu" else {}
+    wanted = _CPU_OPTIONS | ({} if optimised else _UNOPTIMISED) if jax.default_backend() == "cpu" else {}
     options = {option: value for option, value in wanted.items() if _is_accepted(option, value)}
     return jax.jit(function, compiler_options=options or None)
+
+
+def program(function: Callable[..., Any], identity: str | None = None, optimised: bool = True) -> Callable[..., Any]:
+    """`jit` for arguments that always have the same types. It is kept between processes, as `executables` tells."""
+    found: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal found
+        if found is None:
+            jitted = jit(function, optimised)
+            found = jitted if building.obstacle() else executables.compiled(jitted, arguments, identity)
+        return found(*arguments)
+
+    return call
 
 
 def nestable_jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from gss.compiler import batches
+from gss.compiler import batches, loop
 from gss.errors import InputError, number, whole_number
 from gss.graph.model import Model
 from gss.rollouts import Policy
@@ -49,6 +49,10 @@ class ActionMixture:
         self._noisy_share = number("noisy_share", noisy_share, above=-1e-9, at_most=1)
         self._noise = number("noise", noise)
 
+    def count(self, space: Box | Finite, n_actions: int) -> int:
+        """How many candidates a node has where `n_actions` are asked for."""
+        return len(space.values) if isinstance(space, Finite) else sum(self._split(space, n_actions))
+
     def _split(self, space: Box, n_actions: int) -> list[int]:
         """How many candidates there are of each kind."""
         available = len(np.atleast_1d(self._primitives))
@@ -78,7 +82,7 @@ class ActionMixture:
         if domain.guide is None:
             uniform += guide + noisy
         else:
-            guided = batches.map_rows(domain.guide_action, states)[:, None, :]
+            guided = loop.map_rows(domain.guide_action, states)[:, None, :]
             noise = self._noise * (space.high - space.low) * random.normal(noise_key, (width, noisy, space.dim))
             parts += [jnp.broadcast_to(guided, (width, guide, space.dim)), space.clip(guided + noise)]
         return jnp.concatenate([*parts, random.actions(uniform_key, space, (width, uniform))], axis=1)
@@ -109,7 +113,7 @@ class AroundPolicy:
         if isinstance(space, Finite) and len(space.values) == n_actions:
             return jnp.broadcast_to(jnp.asarray(space.values), (width, *space.values.shape))
         followed = (self._policies or [policies.guide(domain)])[:n_actions]
-        favoured = batches.map_columns(
+        favoured = loop.map_columns(
             lambda state: tuple(policy(jnp.asarray(layer), state) for policy in followed), states.T
         )
         uniform = int(_UNIFORM_SHARE * (n_actions - len(favoured)))

@@ -7,14 +7,12 @@ import numpy as np
 
 from gss.errors import InputError, suggest, whole_number
 from gss.graph import tails
-from gss.graph.action_proposals import ActionMixture, AroundPolicy
 from gss.graph.backups.regression import Regression
 from gss.graph.backups.simulated import Learned, Nearest
 from gss.graph.backups.weighted import KDE, SNIS, MedianOfMeans
 from gss.graph.layer import Parts
 from gss.graph.model import Model
-from gss.graph.protocols import Backup, TailValue
-from gss.graph.state_proposals import AlongPolicy, FixedGaussian
+from gss.graph.protocols import Backup, TailValue, optional
 from gss.spaces import Box, Finite
 
 BACKUPS: dict[str, Callable[[], Backup]] = {
@@ -54,25 +52,17 @@ def per_layer(name: str, value: int | Sequence[int], depth: int) -> list[int]:
 
 
 def candidate_counts(proposal: object, space: Box | Finite, wanted: list[int]) -> list[int]:
-    """The candidates of a node in each layer. The built-in proposals enumerate a finite set."""
-    if type(proposal) is AroundPolicy:
-        return [proposal.count(space, count) for count in wanted]
-    return (
-        [len(space.values)] * len(wanted) if type(proposal) is ActionMixture and isinstance(space, Finite) else wanted
-    )
+    """The candidates of a node in each layer."""
+    count = optional(proposal, "count", beside="propose")
+    return [count(space, number) for number in wanted] if count else wanted
 
 
-def check(parts: Parts, model: Model, n_actions: list[int]) -> None:
-    """Refuse now what the first plan would: a built-in part that does not suit the domain, the sizes or the others."""
-    domain, proposal = model.domain, parts.state_proposal
-    if parts.direct_sample and isinstance(parts.backup, Nearest | Learned | Regression):
+def check(parts: Parts, model: Model) -> None:
+    """Refuse now what the first plan would: a part that does not suit the domain or the others."""
+    if parts.direct_sample and not getattr(parts.backup, "takes_direct_sample", True):
         raise InputError("`direct_sample` joins a weighted sum. Turn it off, or use backup 'snis', 'mom' or 'kde'.")
-    if isinstance(parts.action_proposal, ActionMixture) and isinstance(domain.actions, Box):
-        for count in set(n_actions):
-            parts.action_proposal._split(domain.actions, count)
-    if isinstance(proposal, FixedGaussian):
-        proposal._moments(domain.state_dim)
-    if isinstance(parts.backup, SNIS):
-        if isinstance(proposal, AlongPolicy) and not proposal.with_density:
-            raise InputError("This backup weighs by the state proposal's density. Leave out `with_density=False`.")
-        parts.backup.calls(model)
+    if getattr(parts.backup, "uses_density", False) and not getattr(parts.state_proposal, "with_density", True):
+        raise InputError("This backup weighs by the state proposal's density. Leave out `with_density=False`.")
+    for one in parts.action_proposal, parts.state_proposal, parts.tail, parts.backup:
+        if own_check := optional(one, "check"):
+            own_check(model)

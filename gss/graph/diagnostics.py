@@ -5,11 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from gss.graph.backups.regression import Regression
-from gss.graph.backups.simulated import Learned, Nearest
-from gss.graph.backups.weighted import SNIS
 from gss.graph.model import Model
-from gss.graph.protocols import Backup, Estimate
+from gss.graph.protocols import Backup, Estimate, optional
 
 _LARGEST_LOG_RATIO = 80.0  # its exponential is still finite in float32
 
@@ -33,11 +30,11 @@ def of_layer(model: Model, backup: Backup, estimate: Estimate, live: Array) -> D
         return jnp.exp(jnp.minimum(jnp.max(logs, where=live, initial=-jnp.inf), _LARGEST_LOG_RATIO))
 
     _, ess, log_mean, log_max = estimate
-    calls = backup.calls(model) if isinstance(backup, SNIS | Nearest | Learned | Regression) else 0
+    calls = optional(backup, "calls")
     figures = [
         0.0 if ess is None else mean(ess),
         0.0 if log_mean is None else mean(jnp.exp(jnp.minimum(log_mean, 0.0))),
         0.0 if log_max is None else largest(log_max),
-        calls * len(live),
+        calls(model) * len(live) if calls else 0.0,
     ]
     return Diagnostics(*(jnp.asarray(figure, float) for figure in figures))

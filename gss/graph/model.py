@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from gss.compiler.batches import map_rows
+from gss.compiler.loop import map_rows
 from gss.domain import Domain
 from gss.errors import InputError, spreads, suggest
 from gss.graph import structure
@@ -74,6 +74,11 @@ class Model:
             return None
         value = outside_trace(lambda: jacobian(jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim)))
         return np.asarray(value, np.float64)
+
+    @property
+    def has_shared_covariance(self) -> bool:
+        """Whether the density is one Gaussian about each pair's mean, which the C kernel can weigh."""
+        return self.density_name == "linearised" and self._constant_jacobian is not None
 
     @functools.cached_property
     def _noise_covers_all(self) -> bool:

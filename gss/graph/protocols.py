@@ -5,14 +5,17 @@ candidates each (K), which makes `pairs` node-action pairs. Every method is trac
 
 A method gets more by naming it as a keyword-only parameter: `layer` (t, 0 at the root) in `propose` and `values`, and
 `history` or `nodes` ([width, n], with the root's state in place of a terminal one) in `sample`.
+
+Each protocol's docstring lists what a part may have besides its method. Built-in parts use nothing else. Any part may
+also have `check(model)`, which raises `gss.InputError` if it does not suit the domain.
 """
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array, lax
 
-if TYPE_CHECKING:
-    from gss.graph.model import Model
+from gss.graph.model import Model
 
 
 class Pairs(NamedTuple):
@@ -61,25 +64,52 @@ class Estimate(NamedTuple):
 
 @runtime_checkable
 class ActionProposal(Protocol):
-    def propose(self, model: "Model", key: Array, states: Array, n_actions: int) -> Array:
+    """It may have `count(actions, n_actions)`: how many candidates it gives where `n_actions` are asked for."""
+
+    def propose(self, model: Model, key: Array, states: Array, n_actions: int) -> Array:
         """Candidates [width, n_actions, m] for `states` [width, n]. The same key must give the same candidates."""
 
 
 @runtime_checkable
 class StateProposal(Protocol):
-    """Set an attribute `uses_targets = False` to save computing `pairs.targets`, and `uses_sampled` likewise."""
+    """Set an attribute `uses_targets = False` to save computing `pairs.targets`, and `uses_sampled` likewise.
 
-    def sample(self, model: "Model", key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
+    `with_density = False` says that the log density which it gives means nothing.
+    """
+
+    def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
         """The next layer's states [width, n], and the log density [width] of the proposal at each."""
 
 
 @runtime_checkable
 class TailValue(Protocol):
-    def values(self, model: "Model", key: Array, states: Array, steps_left: Array) -> Array:
+    """It may have `counted_values`, which also gives the simulator steps [count], and sets those zeros itself."""
+
+    def values(self, model: Model, key: Array, states: Array, steps_left: Array) -> Array:
         """Estimates [count] for `states` [count, n]. Terminal states and `steps_left` = 0 are set to 0 afterwards."""
 
 
 @runtime_checkable
 class Backup(Protocol):
-    def estimate(self, model: "Model", key: Array, pairs: Pairs, successors: Successors) -> Estimate | Array:
+    """It may have `calls(model)`: the simulator steps that it takes for each pair, which count as work.
+
+    `uses_density = True` says that it weighs by the state proposal's density, and `takes_direct_sample = False` that it
+    has no use for `pairs.targets`.
+    """
+
+    def estimate(self, model: Model, key: Array, pairs: Pairs, successors: Successors) -> Estimate | Array:
         """The action values [pairs], bare or with diagnostics."""
+
+
+def optional(part: object, name: str, beside: str | None = None) -> Callable[..., Any] | None:
+    """A part's method of this `name`, if it has one.
+
+    One that describes the method `beside` it is not inherited by a subclass that replaces only that method.
+    """
+    for own in (getattr(part, "__dict__", {}), *map(vars, type(part).__mro__)):
+        if name in own:
+            break
+        if beside in own:
+            return None
+    method = getattr(part, name, None)
+    return method if callable(method) else None

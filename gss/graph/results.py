@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from gss.graph.backups.weighted import SNIS
 from gss.graph.layer import Root
 from gss.graph.model import Model
 from gss.graph.plan import Graph, Plan
@@ -37,7 +36,7 @@ def graph_of(searched: Searched, model: Model, backup: Backup, root: Root, depth
     log_proposals = [layer for run in expanded for layer in run.log_proposal]
     for t in range(depth):
         state, action, nodes = states[t][path[t]], actions[t][path[t]], states[t + 1]
-        if isinstance(backup, SNIS):
+        if getattr(backup, "uses_density", False):
             pull = model.log_density(root.key, state[None], action[None], nodes)[0] - log_proposals[t]
         else:
             aim = model.domain.simulate(state, action, jnp.zeros(model.domain.noise_dim))

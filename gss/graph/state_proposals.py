@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.stats import norm
 from numpy.typing import ArrayLike
 
-from gss.compiler import batches
+from gss.compiler import loop
 from gss.errors import InputError, number
 from gss.graph.backups.densities import log_frequencies, mixture_log_density
 from gss.graph.model import Model
@@ -62,6 +62,9 @@ class FixedGaussian:
 
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
         self._given = mean, std
+
+    def check(self, model: Model) -> None:
+        self._moments(model.domain.state_dim)
 
     def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
         mean, std = self._moments(model.domain.state_dim)
@@ -132,7 +135,7 @@ class AlongPolicy:
             return action, successor
 
         noise = random.normal(noise_key, (domain.noise_dim, width))
-        actions, points = batches.map_columns(move, parents, jnp.asarray(roles[None], float), exploration, noise)
+        actions, points = loop.map_columns(move, parents, jnp.asarray(roles[None], float), exploration, noise)
         if not self.with_density:
             return points.T, jnp.full(width, jnp.nan)
         mixed = parents.T, actions.T

@@ -10,7 +10,7 @@ from jax import Array
 from gss import rollouts
 from gss.errors import shaped, whole_number
 from gss.graph.model import Model
-from gss.graph.protocols import TailValue
+from gss.graph.protocols import TailValue, optional
 from gss.rollouts import Policy
 from gss.sampling import noise, policies
 
@@ -93,8 +93,8 @@ def evaluate(
     tail: TailValue, model: Model, key: Array, states: Array, steps_left: Array, **keywords: Any
 ) -> tuple[Array, Array]:
     """Any tail's values [count], 0 where the episode is over, and the simulator steps that they are known to take."""
-    if type(tail) is Rollout or type(tail) is PolicyRollout:
-        values, steps = tail.counted_values(model, key, states, steps_left, **keywords)
+    if counted_values := optional(tail, "counted_values", beside="values"):
+        values, steps = counted_values(model, key, states, steps_left, **keywords)
         return values, steps.sum()
     values = shaped("The tail's result", tail.values(model, key, states, steps_left, **keywords), (len(states),))
     return jnp.where(model.is_terminal(states) | (steps_left <= 0), 0.0, values), jnp.zeros(())

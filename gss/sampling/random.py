@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from gss._xla.fences import materialised
+from gss.compiler.batches import materialised
 from gss.spaces import Box, Finite
 
 # The shifts and multipliers of `lowbias32`, chosen so that each bit of the input flips half those of the output.
@@ -32,7 +32,9 @@ def _mix(x: Array) -> Array:
 def _hash(key: Array, counter: Array) -> Array:
     words = jax.random.key_data(key)
     start = _mix(words[-1] + _KEY_OFFSET)
-    return _mix(_mix(counter + start) ^ words[0] ^ start)
+    # Where a chain of keys is fused into a loop over the counter, LLVM can take hours to vectorise it.
+    start, other = materialised(jnp.stack([start, words[0] ^ start]))
+    return _mix(_mix(counter + start) ^ other)
 
 
 def fold(key: Array, number: Array | int) -> Array:

@@ -12,6 +12,7 @@ from scipy.stats import norm
 import gss
 from gss.anytime import deadline
 from gss.anytime.deadline import Carry, TimedProgram
+from gss.compiler import compiling
 from gss.graph.backups import moments, regression
 from gss.graph.backups.metric import Metric
 
@@ -65,7 +66,7 @@ def test_one_compilation_fills_any_budget_on_a_simulated_clock(regulator, monkey
     clock.perf_counter = lambda: clock.now
     monkeypatch.setattr(deadline, "time", clock)
     programs = dict.fromkeys(planner._programs, 0.0002) | {planner._activities["graph"]: 0.001}
-    compiled = [program.compiled for program in programs]
+    monkeypatch.setattr(compiling, "jit", lambda *arguments: pytest.fail("it compiles again"))
     for program, seconds in programs.items():
 
         def run(carry, state, flags, *rest, real=program.compiled, seconds=seconds):
@@ -79,7 +80,6 @@ def test_one_compilation_fills_any_budget_on_a_simulated_clock(regulator, monkey
     choice = planner.plan([1e4, 0.0], 25, seconds=budget)
     assert 0.85 * budget < clock.now <= budget
     assert choice.passes >= max(1, 100 * budget)
-    assert [program._cache_size() for program in compiled] == [1] * len(compiled)
 
 
 def test_the_graph_prices_an_option_that_a_fixed_plan_cannot_see():

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import gss
-from gss._xla import fences, lanes
-from gss.compiler import compiling, fallback, jaxprs
+from gss.compiler import batches, building, c_loop, compiling, fallback, loop
 from gss.graph import structure
 from gss.graph.kernels import gaussian, sums
 
@@ -22,7 +21,7 @@ needs_a_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is n
 @pytest.fixture(autouse=True)
 def _as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(fallback, "_reported", set())
-    monkeypatch.setattr(gaussian, "_build", functools.cache(gaussian._build.__wrapped__))
+    monkeypatch.setattr(building, "_fault_of", functools.cache(building._fault_of.__wrapped__))
     for name in ("CC", "GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE"):
         monkeypatch.delenv(name, raising=False)
 
@@ -38,13 +37,12 @@ def long_and_shared(x):
 
 
 def assert_rows_are_mapped():
-    found = jax.jit(lambda rows: lanes.map_rows(long_and_shared, rows))(ROWS)
+    found = jax.jit(lambda rows: loop.map_rows(long_and_shared, rows))(ROWS)
     for ours, plain in zip(found, jax.jit(jax.vmap(long_and_shared))(ROWS), strict=True):
         np.testing.assert_allclose(ours, plain, rtol=1e-4, atol=1e-5)
 
 
 def assert_sums_are_portable(state_dim):
-    """XLA takes each name once, so a test that registers a kernel needs a `state_dim` that no other test has."""
     points = np.tile(ROWS[:, :1], state_dim)
     arguments = points[:4], points, ROWS[:, 1], ROWS[:, 2]
     found = jax.jit(lambda *arrays: sums.gaussian_sums(*arrays))(*arguments)
@@ -67,27 +65,22 @@ def test_options_can_be_probed_and_left_out_while_another_function_is_traced():
 
 def test_without_xla_metadata_nothing_is_materialised_and_that_is_said_once(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "jax.experimental.xla_metadata", None)
-    assert fences.materialised(ROWS) is ROWS
-    assert_rows_are_mapped()
+    assert batches.materialised(ROWS) is ROWS
+    assert batches.materialised(ROWS) is ROWS
     assert caplog.text.count("cannot use fences") == 1
 
 
-def test_a_function_whose_equations_cannot_be_replayed_runs_unfenced(monkeypatch, caplog):
-    monkeypatch.setattr(jaxprs, "bind", gone)
-    np.testing.assert_array_equal(fences.fenced(lambda x: [2 * x], [jnp.asarray(ROWS)]), [2 * ROWS])
-    assert "cannot use fences" in caplog.text
-
-
-@pytest.mark.parametrize(("module", "name"), [(jaxprs, "bind"), (lanes, "inner_jaxpr"), (jaxprs, "core")])
-def test_a_jaxpr_that_cannot_be_read_is_left_to_vmap(module, name, monkeypatch, caplog):
-    monkeypatch.setattr(module, name, gone)
-    assert_rows_are_mapped()
-    assert "cannot use lanes" in caplog.text
+@needs_a_compiler
+def test_a_jaxpr_that_cannot_be_read_is_left_to_vmap_and_that_is_noted(monkeypatch, caplog):
+    monkeypatch.setattr(c_loop, "lower_jaxpr", gone)
+    with fallback.obstacles() as obstacles:
+        assert_rows_are_mapped()
+    assert "cannot use loops in C" in caplog.text and "no such thing" in obstacles[0]
 
 
 def test_a_fault_in_the_function_itself_is_raised_and_not_blamed_on_jax(caplog):
     with pytest.raises(NotImplementedError, match="vmap"):
-        lanes.map_rows(lambda x: jax.pure_callback(np.sin, x, x), jnp.asarray(ROWS))
+        loop.map_rows(lambda x: jax.pure_callback(np.sin, x, x), jnp.asarray(ROWS))
     assert "cannot use" not in caplog.text
 
 
@@ -117,7 +110,7 @@ def test_the_kernel_is_left_out_quietly_when_switched_off_or_without_a_compiler(
 def test_a_broken_compiler_leaves_plain_jax(monkeypatch, caplog):
     monkeypatch.setenv("CC", "false")
     assert_sums_are_portable(2)
-    assert "cannot use its C kernel" in caplog.text
+    assert "cannot use C code" in caplog.text
 
 
 @needs_a_compiler
@@ -128,24 +121,24 @@ def test_a_broken_compiler_leaves_plain_jax(monkeypatch, caplog):
 )
 def test_a_changed_foreign_function_interface_leaves_plain_jax(name, replacement, monkeypatch, caplog):
     monkeypatch.setattr(jax.ffi, name, replacement)
-    assert_sums_are_portable(37 if name == "ffi_call" else 41)
-    assert "cannot use its C kernel" in caplog.text
+    monkeypatch.setattr(building, "_TRIAL", f"{building._TRIAL}// {name}")  # so that it is built anew
+    assert_sums_are_portable(2)
+    assert_rows_are_mapped()
+    assert "cannot use C code" in caplog.text
 
 
 @needs_a_compiler
-def test_a_kernel_that_gives_wrong_sums_is_not_used(monkeypatch, tmp_path, caplog):
-    source = tmp_path / "gaussian.c"
-    source.write_text(gaussian._SOURCE.read_text().replace("in[3]->data, in[4]->data", "in[4]->data, in[3]->data"))
-    monkeypatch.setattr(gaussian, "_SOURCE", source)
-    assert_sums_are_portable(43)
-    assert "wrong sums" in caplog.text
+def test_c_code_that_gives_a_wrong_result_is_not_used(monkeypatch, caplog):
+    monkeypatch.setattr(building, "_TRIAL", building._TRIAL.replace("24", "25"))
+    assert_sums_are_portable(2)
+    assert "wrong result" in caplog.text
 
 
 def test_another_device_gets_no_trick_of_the_cpu(monkeypatch, caplog):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     monkeypatch.setattr(compiling, "_is_accepted", gone)
-    program = str(jax.make_jaxpr(compiling.jit(lambda rows: lanes.map_rows(long_and_shared, rows)))(ROWS))
-    assert "dot_general" in program and "_identity" not in program
+    program = str(jax.make_jaxpr(compiling.jit(lambda rows: loop.map_rows(long_and_shared, rows)))(ROWS))
+    assert "dot_general" in program and "c_kernel" not in program
     assert_rows_are_mapped()
     assert gaussian.target(2, False) is None
     assert "cannot use" not in caplog.text

@@ -87,3 +87,48 @@ def test_regression_is_as_exact_with_six_idle_coordinates_turned_into_the_state(
     planner = gss.Planner(domain, 400, depth=1, state_proposal=gss.TransitionMixture(), backup=gss.Regression(64))
     exact = -1 - foldnorm.mean(np.abs(1 + moves) / 0.4, scale=0.4)
     np.testing.assert_allclose(planner.plan(turn[:, 0], KEY).q_values, exact, atol=0.1)
+
+
+class CountedBackup:
+    """A user's own, with no class of ours behind it."""
+
+    def calls(self, model):
+        return 7
+
+    def estimate(self, model, key, pairs, successors):
+        return pairs.actions[:, 0]
+
+
+def test_a_users_part_is_counted_and_checked_as_ours_are():
+    class Uncounted:
+        estimate = CountedBackup.estimate
+
+    class Tail:
+        def values(self, model, key, states, steps_left):
+            return self.counted_values(model, key, states, steps_left)[0]
+
+        def counted_values(self, model, key, states, steps_left):
+            return jnp.zeros(len(states)), jnp.full(len(states), 3.0)
+
+    class Choosy(CountedBackup):
+        def check(self, model):
+            raise gss.InputError("not this domain")
+
+    def work(**parts):
+        planner = gss.Planner(gss.domains.load("storage"), 8, 5, 1, **{"tail": "zero"} | parts)
+        return planner.plan([5.0, 0.0], jax.random.key(0)).work
+
+    plain = work(backup=Uncounted())
+    assert work(backup=CountedBackup()) == plain + 7 * 5
+    assert work(backup=Uncounted(), tail=Tail()) == plain + 3 * 8
+    with pytest.raises(gss.InputError, match="not this domain"):
+        work(backup=Choosy())
+
+
+def test_a_subclass_that_replaces_a_tails_values_is_heeded():
+    class Constant(gss.Rollout):
+        def values(self, model, key, states, steps_left):
+            return jnp.full(len(states), 1000.0)
+
+    planner = gss.Planner(gss.domains.load("storage"), 8, 5, 1, tail=Constant())
+    assert planner.plan([5.0, 0.0], jax.random.key(0)).value > 900

@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import gss
-from gss._xla import c_loop
 from gss.compiler import fallback
-from gss.graph.kernels import gaussian
 
 WALK = gss.Domain(
     name="walk",
@@ -32,7 +30,7 @@ def compiled(request, monkeypatch):
 
     def build(function, *arguments):
         traced = jax.jit(function).trace(*arguments)
-        assert ("gss_loop_" in str(traced.jaxpr)) == (request.param == "1")
+        assert ("c_kernel" in str(traced.jaxpr)) == (request.param == "1")
         return traced.lower().compile()
 
     return build
@@ -98,18 +96,3 @@ def test_a_wrong_shape_gives_one_clear_error(starts, noise, action, pooled, culp
     with pytest.raises(gss.InputError, match=culprit):
         gss.rollout(WALK, lambda t, state: jnp.zeros(action), np.zeros(starts), np.zeros(noise), 6, pooled=pooled)
     assert "cannot use" not in caplog.text
-
-
-@needs_a_compiler
-@pytest.mark.parametrize("name", gss.domains.names())
-def test_every_built_in_domain_can_be_printed(name, monkeypatch):
-    """Only traced, since compiling them all is slow."""
-    monkeypatch.setattr(gaussian, "works", lambda: True)
-    monkeypatch.setattr(c_loop, "_built", lambda source: "gss_loop_unbuilt")
-    domain = gss.domains.load(name)
-
-    def play(starts, noise):
-        return gss.rollout(domain, lambda t, s: domain.guide_action(s, jnp.zeros(domain.actions.dim)), starts, noise, 2)
-
-    program = jax.make_jaxpr(play)(np.zeros((domain.state_dim, 3)), np.zeros((2, domain.noise_dim, 3)))
-    assert "gss_loop_" in str(program)

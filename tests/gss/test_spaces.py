@@ -65,3 +65,10 @@ def test_bounds_whose_range_overflows_are_refused():
     with pytest.raises(gss.InputError, match="overflow float32"):
         gss.Box([-limit], [limit])
     assert np.isfinite(gss.Box([-limit / 2], [limit / 2]).sample(jax.random.key(0), (8,))).all()
+
+
+@given(st.lists(st.integers(-40, 40), min_size=17, max_size=24), st.integers(-90, 90))
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+def test_a_long_list_on_a_line_gives_the_earliest_nearest_action(values, halves):
+    listed = np.array(values, float)[:, None]
+    assert gss.Finite(listed).clip(np.array([halves / 2])) == listed[np.abs(listed - halves / 2).argmin()]

@@ -22,31 +22,30 @@ def select(typing: Any, condition: Any, x: Any, y: Any) -> Any:
 @intrinsic
 def quotient(typing: Any, x: Any, y: Any) -> Any:
     """Integer division towards zero."""
-    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.sdiv(*args)
+    instruction = "sdiv" if x.signed else "udiv"
+    return x(x, x), lambda context, builder, signature, args: getattr(builder, instruction)(*args)
 
 
 @intrinsic
-def bits(typing: Any, x: Any) -> Any:
-    """The int64 with the bits of a float64."""
-    return types.int64(types.float64), lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
+def bitcast(typing: Any, x: Any, kind: Any) -> Any:
+    """The number of NumPy's type `kind` that has the bits of x."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(kind.instance_type))
+
+    return kind.instance_type(x, kind), generate
 
 
 @intrinsic
-def from_bits(typing: Any, x: Any) -> Any:
-    """The float64 with the bits of an int64."""
-    return types.float64(types.int64), lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
-
-
-@intrinsic
-def on_stack(typing: Any, count: Any) -> Any:
-    """A pointer to room for a constant `count` of floats, which lasts as long as the calling function."""
+def on_stack(typing: Any, count: Any, like: Any) -> Any:
+    """A pointer to room for a constant `count` of numbers `like` one, which lasts as long as the calling function."""
     if not isinstance(count, types.IntegerLiteral):
         return None  # Numba then asks again, with the constant
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.DoubleType(), size=count.literal_value)
+        return cgutils.alloca_once(builder, context.get_value_type(like), size=count.literal_value)
 
-    return types.CPointer(types.float64)(count), generate
+    return types.CPointer(like)(count, like), generate
 
 
 @inner

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.trees.native import intrinsics
 from baselines.trees.native.compiler import c_function, load_source
 from gss.compiler.printers.numba_source import numba_source
 from gss.compiler.program import Program
@@ -33,5 +34,5 @@ class Compiled:
 
 
 def compile_programs(programs: Mapping[str, Program]) -> dict[str, Compiled]:
-    module = load_source(numba_source(programs))
+    module = load_source(numba_source(programs, intrinsics.__name__))
     return {name: Compiled(program, getattr(module, name)) for name, program in programs.items()}

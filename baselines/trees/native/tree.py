@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.trees.native.compiler import inner
-from baselines.trees.native.intrinsics import bits
+from baselines.trees.native.intrinsics import bitcast
 
 NONE = -1
 
@@ -69,7 +69,7 @@ def copy(source: Any, target: Any) -> None:
 def same(x: Any, y: Any) -> bool:
     """Bit for bit, as keys of a Julia Dict are compared."""
     i = 0
-    while i < len(x) and bits(x[i]) == bits(y[i]):
+    while i < len(x) and bitcast(x[i], np.int64) == bitcast(y[i], np.int64):
         i += 1
     return i == len(x)
 
@@ -97,7 +97,7 @@ def _rehash(tree: Any, n_slots: int) -> None:
 def _hash(state: Any) -> int:
     mixed = 0
     for i in range(len(state)):
-        word = bits(state[i])
+        word = bitcast(state[i], np.int64)
         mixed = (mixed ^ word ^ (word >> 32)) * 0x2545F4914F6CDD1D
         mixed ^= mixed >> 32
     return mixed

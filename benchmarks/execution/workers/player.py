@@ -20,7 +20,7 @@ from benchmarks.execution.workers.process import BEAT_SECONDS, Beat
 from benchmarks.planners import registry
 from benchmarks.planners.user import UserAgent
 from benchmarks.suites import loaded_domains
-from gss.compiler import compiling
+from gss.compiler import building, fallback
 from gss.errors import InputError
 from gss.loading import precision
 
@@ -108,14 +108,15 @@ class Player:
             if planner.version(job.cores, job.device) != job.planner_version:
                 raise _Changed(f"the planner '{job.planner}'")
             device = "cpu" if job.backend in ("native", "julia") else jax.devices()[0].device_kind
-            calibrations = cache.Calibrations(job, device, planner.kind.uses_c and not compiling.c_kernel_obstacle())
+            calibrations = cache.Calibrations(job, device, planner.kind.uses_c and not building.obstacle())
             setup = dataclasses.replace(planner.setup(loaded, job.budget, job.folder), calibrate=calibrations)
-            agent = planner.kind.build(setup)
+            with fallback.obstacles() as obstacles:
+                agent = planner.kind.build(setup)
             warm_up_error = None
             if isinstance(agent, UserAgent):
                 beat = self._beats(Beat(job.warm_up_timeout, "the warm-up"))
                 warm_up_error = episodes.warm_up(environment, agent, beat)
-            doubles, obstacle = precision.is_double(), compiling.c_kernel_obstacle() if planner.kind.uses_c else None
+            doubles, obstacle = precision.is_double(), obstacles[0] if obstacles and planner.kind.uses_c else None
         # A full collection over the libraries' objects takes many small budgets. A planner's garbage still counts.
         gc.collect()
         gc.freeze()

@@ -110,11 +110,6 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def anytime(name: str) -> dict[str, float]:
-    domain = gss.domains.load(name)
-    return {"compilation": _seconds(lambda: gss.AnytimePlanner(domain), 1)}
-
-
 def reacher() -> dict[str, float]:
     domain = gss.domains.load("reacher")
     return {
@@ -124,5 +119,5 @@ def reacher() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    probes: list[Callable[..., Any]] = [backup, rollouts, parts, plan, anytime, reacher]
+    probes: list[Callable[..., Any]] = [backup, rollouts, parts, plan, reacher]
     print(json.dumps({probe.__name__: probe for probe in probes}[sys.argv[2]](*json.loads(sys.argv[3]))))

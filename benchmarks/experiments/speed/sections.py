@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from benchmarks.execution import machine
-from benchmarks.experiments.speed import harness
-
-Figure = tuple[str, float, str]
+from benchmarks.experiments.speed import harness, planners
+from benchmarks.experiments.speed.planners import Figure
 
 
 def _probe(name: str, *arguments: Any, cores: slice = slice(0, 1)) -> dict[str, float]:
@@ -57,8 +56,6 @@ def compilation() -> Iterator[Figure]:
     shallow, deep = (_probe("plan", 512, 64, depth, True, 1)["compilation"] for depth in (5, 50))
     yield "the paper's DDI graph, depth 50", deep, "s"
     yield "depth 50 against depth 5", deep / shallow, "×"
-    for name in ("rotating-ddi", "reacher"):
-        yield f"the anytime planner on {name}", _probe("anytime", name)["compilation"], "s"
 
 
 def scale() -> Iterator[Figure]:
@@ -83,4 +80,5 @@ SECTIONS: dict[str, Callable[[], Iterable[Figure]]] = {
     "scale": scale,
     "reacher": reacher,
     "harness": harness.measure,
+    **planners.SECTIONS,
 }

@@ -1,96 +1,125 @@
 """What printing a scalar program takes in any language. No text of the user's ever reaches the output."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 
-from gss.compiler.program import Assign, Block, Branch, Loop, Matrix, Product, Program, Table, Value, Variable
+import numpy as np
+
+from gss.compiler.program import (
+    FLOAT64,
+    Assign,
+    Block,
+    Branch,
+    Call,
+    Loop,
+    Product,
+    Program,
+    Table,
+    Value,
+    Variable,
+    dtype_of,
+)
 
 
 def indent(lines: Iterable[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
-def hexadecimal(matrix: Matrix) -> str:
-    """Its columns one after another, as little-endian float64. Both languages take long to parse so many numbers."""
-    return matrix.values.astype("<f8").tobytes("F").hex()
+def hexadecimal(table: Table) -> str:
+    """Its bytes, little-endian. Numba and Julia take long to parse many numbers."""
+    return table.values.astype(table.values.dtype.newbyteorder("<")).tobytes().hex()
 
 
 class Printer(ABC):
     """Prints the functions of one module, which share their tables."""
 
-    first_index: int
-    true: str
-    false: str
-    infinity: str
-    nan: str
-
     def __init__(self) -> None:
         self.tables: dict[Table, str] = {}
-        self.matrices: dict[Matrix, str] = {}
         self._names: dict[Variable, str] = {}
 
     @abstractmethod
-    def template(self, operation: str) -> str: ...
+    def number(self, value: np.generic) -> str: ...
 
     @abstractmethod
-    def branch(self, condition: str, then: list[str], otherwise: list[str]) -> list[str]: ...
+    def assign(self, statement: Assign) -> list[str]: ...
 
     @abstractmethod
-    def loop(self, test: list[str], condition: str, body: list[str]) -> list[str]: ...
+    def branch(self, statement: Branch) -> list[str]: ...
 
     @abstractmethod
-    def product(self, result: str, matrix: str, rows: int, vector: list[str]) -> list[str]:
-        """Lines that leave the product in `result`, which can be indexed."""
+    def loop(self, statement: Loop) -> list[str]: ...
 
-    def body(self, program: Program) -> tuple[list[str], list[str]]:
-        """The lines that compute a program from its argument vectors, and the expression of each result."""
-        self._names = {}
-        lines = [
-            f"{self.value(variable)} = {vector}[{i}]"
-            for vector, variables in program.inputs.items()
-            for i, variable in enumerate(variables, self.first_index)
-        ]
-        lines += self._statements(program.body)
-        return lines, [self.value(result) for result in program.body.results]
+    @abstractmethod
+    def product(self, statement: Product) -> list[str]: ...
 
-    def number(self, value: float) -> str:
-        if isinstance(value, bool):
-            return self.true if value else self.false
-        if math.isnan(value):
-            return self.nan
-        return repr(value).replace("inf", self.infinity)
+    @abstractmethod
+    def call(self, statement: Call) -> list[str]: ...
 
     def value(self, value: Value | Table) -> str:
         if isinstance(value, Variable):
             return self._names.setdefault(value, f"v{len(self._names) + 1}")
         if isinstance(value, Table):
             return self.tables.setdefault(value, f"TABLE{len(self.tables) + 1}")
-        text = self.number(value)
-        return f"({text})" if text.startswith("-") else text
+        assert isinstance(value, np.generic)
+        return self.number(value)
 
-    def _statements(self, block: Block) -> Iterator[str]:
+    def new_name(self) -> str:
+        return self.value(Variable(FLOAT64))
+
+    def statements(self, block: Block) -> Iterator[str]:
         for statement in block.statements:
-            if isinstance(statement, Assign):
-                expression = self.template(statement.operation).format(*map(self.value, statement.arguments))
-                yield f"{self.value(statement.target)} = {expression}"
-            elif isinstance(statement, Product):
-                result, targets = self.value(Variable(float)), statement.targets
-                matrix = self.matrices.setdefault(statement.matrix, f"MATRIX{len(self.matrices) + 1}")
-                yield from self.product(result, matrix, len(targets), list(map(self.value, statement.arguments)))
-                yield from (f"{self.value(x)} = {result}[{i}]" for i, x in enumerate(targets, self.first_index))
-            elif isinstance(statement, Branch):
-                then, otherwise = (
-                    [*self._statements(arm), *self._copy(statement.targets, arm.results)]
-                    for arm in (statement.then, statement.otherwise)
-                )
-                yield from self.branch(self.value(statement.condition), then, otherwise)
-            elif isinstance(statement, Loop):
-                yield from self._copy(statement.targets, statement.starts)
-                test, body = list(self._statements(statement.condition)), list(self._statements(statement.body))
-                staged = [Variable(target.kind) for target in statement.targets]  # a result may be another target
-                body += [*self._copy(staged, statement.body.results), *self._copy(statement.targets, staged)]
-                yield from self.loop(test, self.value(statement.condition.results[0]), body)
+            yield from getattr(self, type(statement).__name__.lower())(statement)
+
+
+class ScalarPrinter(Printer):
+    """For a language that runs one rollout at a time. A function's arguments and float results are float64."""
+
+    first_index: int
+
+    @abstractmethod
+    def expression(self, operation: str, dtype: np.dtype, *arguments: str) -> str: ...
+
+    @abstractmethod
+    def if_else(self, condition: str, then: list[str], otherwise: list[str]) -> list[str]: ...
+
+    @abstractmethod
+    def repeat(self, test: list[str], condition: str, body: list[str]) -> list[str]: ...
+
+    def body(self, program: Program) -> tuple[list[str], list[str]]:
+        """The lines that compute a program from its argument vectors, and the expression of each result."""
+        lines = [
+            f"{self.value(variable)} = {self.expression('to_float', variable.dtype, f'{vector}[{i}]')}"
+            for vector, variables in program.inputs.items()
+            for i, variable in enumerate(variables, self.first_index)
+        ]
+        lines += self.statements(program.body)
+        results = [
+            self.expression("to_float", FLOAT64, self.value(x)) if dtype_of(x).kind == "f" else self.value(x)
+            for x in program.body.results
+        ]
+        return lines, results
+
+    def assign(self, statement: Assign) -> list[str]:
+        expression = self.expression(statement.operation, statement.target.dtype, *map(self.value, statement.arguments))
+        return [f"{self.value(statement.target)} = {expression}"]
+
+    def branch(self, statement: Branch) -> list[str]:
+        then, otherwise = (
+            [*self.statements(arm), *self._copy(statement.targets, arm.results)]
+            for arm in (statement.then, statement.otherwise)
+        )
+        return self.if_else(self.value(statement.condition), then, otherwise)
+
+    def loop(self, statement: Loop) -> list[str]:
+        starts = self._copy(statement.targets, statement.starts)
+        test = list(self.statements(statement.condition))
+        staged = [Variable(target.dtype) for target in statement.targets]  # a result may be another target
+        body = [*self.statements(statement.body), *self._copy(staged, statement.body.results)]
+        body += self._copy(statement.targets, staged)
+        return starts + self.repeat(test, self.value(statement.condition.results[0]), body)
+
+    def unpack(self, targets: Sequence[Variable], vector: str) -> list[str]:
+        return [f"{self.value(target)} = {vector}[{i}]" for i, target in enumerate(targets, self.first_index)]
 
     def _copy(self, targets: Sequence[Variable], values: Sequence[Value]) -> list[str]:
         return [f"{self.value(target)} = {self.value(value)}" for target, value in zip(targets, values, strict=True)]

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from gss.compiler.program import Value
+from gss.compiler.program import FLOAT32, INT64, Value
 
 # (builder, *operands, **the primitive's parameters) -> an array, or a list of them. It is also given the `equation`,
-# its operands' `types`, its first `result`'s abstract value, and `run`, which lowers a jaxpr on a list of arrays.
+# its first `result`'s abstract value, and `run`, which lowers a jaxpr on a list of arrays.
 Rule = Callable[..., Any]
 
 
@@ -17,19 +17,20 @@ class NoScalarForm(Exception):
     """Raised by a rule for a variant of its primitive that it does not cover."""
 
 
-def kind_for(dtype: Any) -> type:
-    if jnp.issubdtype(dtype, jnp.floating):
-        return float
-    return bool if dtype == np.bool_ else int
+def held_as(dtype: Any) -> np.dtype:
+    """The type in a program of one of JAX's. Half-precision floats are widened, and a key is one int64."""
+    if not isinstance(dtype, np.dtype):
+        return INT64
+    return FLOAT32 if dtype in (jnp.float16, jnp.bfloat16) else np.dtype(dtype.type)
 
 
 def constant(value: Any) -> np.ndarray:
     array = np.asarray(value)
-    return array.astype(kind_for(array.dtype)).astype(object)
+    return shaped(array.astype(held_as(array.dtype)).flat, array.shape)
 
 
-def shaped(values: Iterable[Value], shape: Sequence[int]) -> np.ndarray:
-    return np.array(list(values), dtype=object).reshape(shape)
+def shaped(values: Iterable[Any], shape: Sequence[int]) -> np.ndarray:
+    return np.fromiter(values, object).reshape(shape)
 
 
 def tabulate(shape: Sequence[int], entry: Callable[[tuple[int, ...]], Value]) -> np.ndarray:
@@ -38,7 +39,7 @@ def tabulate(shape: Sequence[int], entry: Callable[[tuple[int, ...]], Value]) ->
 
 def each(function: Callable[..., Value], *arrays: np.ndarray) -> np.ndarray:
     """`function` of the arrays' entries, broadcast."""
-    views = np.broadcast_arrays(*arrays)
+    views = arrays if len({array.shape for array in arrays}) == 1 else np.broadcast_arrays(*arrays)
     return shaped(map(function, *(view.flat for view in views)), views[0].shape)
 
 

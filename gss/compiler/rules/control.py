@@ -26,7 +26,7 @@ def _linear_solve(b: Builder, *operands: np.ndarray, run: Run, const_lengths: An
 
 
 def _platform_index(b: Builder, *, platforms: Sequence[Any], **_: Any) -> np.ndarray:
-    return constant(next(i for i, names in enumerate(platforms) if names is None or "cpu" in names))
+    return constant(np.int32(next(i for i, names in enumerate(platforms) if names is None or "cpu" in names)))
 
 
 def _cond(b: Builder, index: np.ndarray, *operands: np.ndarray, run: Run, branches: Any, **_: Any) -> Any:

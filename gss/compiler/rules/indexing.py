@@ -8,8 +8,8 @@ import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr
 
-from gss.compiler.builder import Builder, is_constant
-from gss.compiler.program import Value
+from gss.compiler.builder import Builder
+from gss.compiler.program import INT32, Value, dtype_of, is_constant
 from gss.compiler.rules.arrays import Rule, constant, shaped, tabulate
 from gss.compiler.rules.elementwise import SCALAR
 
@@ -21,7 +21,7 @@ def read(b: Builder, x: np.ndarray, index: Sequence[Value]) -> Value:
     known: Any = (*(i if is_constant(i) else slice(None) for i in index), ...)
     options = x[known]
     strides = [int(np.prod(options.shape[axis + 1 :])) for axis in range(options.ndim)]
-    return b.pick(b.dot([i for i in index if not is_constant(i)], strides, int), list(options.flat))
+    return b.pick(b.dot([i for i in index if not is_constant(i)], strides), list(options.flat))
 
 
 def _write(b: Builder, x: np.ndarray, index: Sequence[Value], when: Value, update: Callable[[Value], Value]) -> None:
@@ -32,23 +32,29 @@ def _write(b: Builder, x: np.ndarray, index: Sequence[Value], when: Value, updat
         x[place] = b("select", hit, update(x[place]), x[place])
 
 
-def _fit(b: Builder, starts: Sequence[Value], window: Sequence[int], shape: Sequence[int]) -> list[Value]:
-    """The nearest starts from which a window stays inside."""
-    room = [int(size - width) for width, size in zip(window, shape, strict=True)]
-    return [b.clamp(0, start, last) if last else 0 for start, last in zip(starts, room, strict=True)]
+def _fit(b: Builder, starts: Sequence[Value], window: Sequence[int], shape: Sequence[int]) -> tuple[list[Value], Value]:
+    """The nearest starts from which a window stays inside, as int32, and whether it was inside already."""
+    corner, unmoved = [], []
+    for start, width, size in zip(starts, window, shape, strict=True):
+        if dtype_of(start).itemsize < INT32.itemsize:
+            start = b.convert(start, INT32)
+        nearest = b.clamp(0, start, int(size - width)) if size > width else 0
+        corner.append(b.convert(nearest, INT32))
+        unmoved.append(b("eq", nearest, start))
+    return corner, b.all(unmoved)
 
 
 def _offset(b: Builder, starts: Sequence[Value], offsets: Sequence[int]) -> list[Value]:
-    return [b("add", start, offset) for start, offset in zip(starts, offsets, strict=True)]
+    return [b("add", start, offset) if offset else start for start, offset in zip(starts, offsets, strict=True)]
 
 
 def _dynamic_slice(b: Builder, x: np.ndarray, *starts: np.ndarray, slice_sizes: Sequence[int], **_: Any) -> np.ndarray:
-    corner = _fit(b, [start.item() for start in starts], slice_sizes, x.shape)
+    corner = _fit(b, [start.item() for start in starts], slice_sizes, x.shape)[0]
     return tabulate(slice_sizes, lambda i: read(b, x, _offset(b, corner, i)))
 
 
 def _dynamic_update_slice(b: Builder, x: np.ndarray, update: np.ndarray, *starts: np.ndarray, **_: Any) -> np.ndarray:
-    corner = _fit(b, [start.item() for start in starts], update.shape, x.shape)
+    corner = _fit(b, [start.item() for start in starts], update.shape, x.shape)[0]
     result = x.copy()
     for i in np.ndindex(update.shape):
         _write(b, result, _offset(b, corner, i), True, partial(_replace, b, new=update.item(i)))
@@ -79,8 +85,8 @@ class _Windows:
         offsets = [0] * len(self.shape)
         for axis, source in zip(self.spanned_axes, self.window_axes, strict=True):
             offsets[axis] = entry[source]
-        corner = _fit(b, starts, sizes, self.shape)
-        return _offset(b, corner, offsets), b.all(map(partial(b, "eq"), corner, starts))
+        corner, inside = _fit(b, starts, sizes, self.shape)
+        return _offset(b, corner, offsets), inside
 
 
 def _gather(b: Builder, x: np.ndarray, indices: np.ndarray, *, result: Any, **params: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Rules for matrix products, convolutions, factorisations and solves. Only a large constant matrix gets a loop."""
+"""Rules for matrix products, convolutions, factorisations and solves. Only a large shared matrix gets a loop."""
 
 import math
 from collections.abc import Callable
@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gss.compiler.builder import Builder, is_constant
-from gss.compiler.rules.arrays import NoScalarForm, Rule, constant, each, kind_for, tabulate
-from gss.compiler.rules.elementwise import convert
+from gss.compiler.builder import Builder, offsets_from
+from gss.compiler.program import Element, dtype_of, is_constant
+from gss.compiler.rules.arrays import NoScalarForm, Rule, constant, each, held_as, shaped, tabulate
 from gss.compiler.rules.reductions import best_index
 from gss.compiler.rules.shapes import pad
 
 _MOST_UNROLLED = 400  # entries of a matrix that are not 0
 _LEAST_DENSITY = 0.1  # their share, below which skipping the zeros beats a vectorised loop over them all
+_MOST_READ_SINGLY = 96  # entries of a traced matrix, none of which is known to be 0
 
 
 def _dot_general(b: Builder, x: np.ndarray, y: np.ndarray, *, dimension_numbers: Any, result: Any, **_: Any) -> Any:
@@ -23,22 +24,37 @@ def _dot_general(b: Builder, x: np.ndarray, y: np.ndarray, *, dimension_numbers:
         groups = batch, [axis for axis in range(array.ndim) if axis not in (*summed, *batch)], summed
         ordered = array.transpose([axis for group in groups for axis in group])
         sizes = [math.prod(array.shape[axis] for axis in group) for group in groups]
-        return each(lambda value: convert(b, value, result.dtype), ordered.reshape(sizes))
+        return each(lambda value: b.convert(value, held_as(result.dtype)), ordered.reshape(sizes))
 
     left, right = map(arrange, (x, y), *dimension_numbers)
-    products = [_times(b, xs, ys, kind_for(result.dtype)) for xs, ys in zip(left, right, strict=True)]
+    products = [_times(b, xs, ys) for xs, ys in zip(left, right, strict=True)]
     return np.array(products, object).reshape(result.shape)
 
 
-def _times(b: Builder, left: np.ndarray, right: np.ndarray, kind: type) -> np.ndarray:
+def _times(b: Builder, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The inner products [i, j] of the rows of `left` [i, k] and `right` [j, k]."""
     for matrix, vectors in (left, right), (right, left):
-        if kind is float and all(map(is_constant, matrix.flat)) and not all(map(is_constant, vectors.flat)):
-            numbers = matrix.astype(np.float64)
-            if np.count_nonzero(numbers) > max(_MOST_UNROLLED, _LEAST_DENSITY * numbers.size):
-                products = np.array([b.product(numbers, vector) for vector in vectors], object)
-                return products.T if matrix is left else products
-    return tabulate((len(left), len(right)), lambda i: b.dot(left[i[0]], right[i[1]], kind))
+        if not all(map(is_constant, vectors.flat)) and (layout := _in_a_table(b, matrix)):
+            rows = (x for vector in vectors for x in b.product(*layout, list(vector)))
+            products = shaped(rows, (len(vectors), len(matrix)))
+            return products.T if matrix is left else products
+    return tabulate((len(left), len(right)), lambda i: b.dot(left[i[0]], right[i[1]]))
+
+
+def _in_a_table(b: Builder, matrix: np.ndarray) -> tuple[Element, int, int, int] | None:
+    """The corner, the rows and the two strides of a matrix that is worth a loop. None for any other."""
+    if matrix.size <= _MOST_READ_SINGLY or dtype_of(corner := matrix.flat[0]).kind != "f":
+        return None
+    if all(map(is_constant, matrix.flat)):
+        numbers = matrix.astype(dtype_of(corner))
+        if np.count_nonzero(numbers) <= max(_MOST_UNROLLED, _LEAST_DENSITY * numbers.size):
+            return None
+        return Element(b.table(numbers.ravel("F")), 0, 0), len(matrix), 1, len(matrix)
+    offsets = offsets_from(corner, matrix.flat) if isinstance(corner, Element) else None
+    if offsets is None:
+        return None
+    down, across = (np.unique(np.diff(offsets.reshape(matrix.shape), axis=axis)).tolist() for axis in (0, 1))
+    return (corner, len(matrix), down[0], across[0]) if len(down) == len(across) == 1 else None
 
 
 def _convolve(b: Builder, x: np.ndarray, kernel: np.ndarray, *, result: Any, **params: Any) -> np.ndarray:
@@ -54,7 +70,7 @@ def _convolve(b: Builder, x: np.ndarray, kernel: np.ndarray, *, result: Any, **p
         batch, feature, *position = (index[axis] for axis in result_axes)
         spans = zip(position, params["window_strides"], kernel.shape[2:], params["rhs_dilation"], strict=True)
         window = [slice(i * stride, i * stride + (size - 1) * gap + 1, gap) for i, stride, size, gap in spans]
-        return b.dot(padded[(batch, slice(None), *window)].flat, kernel[feature].flat, kind_for(result.dtype))
+        return b.dot(padded[(batch, slice(None), *window)].flat, kernel[feature].flat)
 
     return tabulate(result.shape, entry)
 
@@ -62,7 +78,8 @@ def _convolve(b: Builder, x: np.ndarray, kernel: np.ndarray, *, result: Any, **p
 def _lu(b: Builder, matrix: np.ndarray, **_: Any) -> list[np.ndarray]:
     """With partial pivoting: both factors in one matrix, the pivots, and the permutation of the rows."""
     rows, columns = matrix.shape
-    work = np.column_stack([matrix, constant(np.arange(rows))])  # the last column follows the rows as they swap
+    numbers = constant(np.arange(rows, dtype=np.int32))
+    work = np.column_stack([matrix, numbers])  # the last column follows the rows as they swap
     pivots = []
     for k in range(min(rows, columns)):
         pivots.append(b("add", k, best_index(b, [b("abs", value) for value in work[k:, k]])))
@@ -74,11 +91,11 @@ def _lu(b: Builder, matrix: np.ndarray, **_: Any) -> list[np.ndarray]:
             work[i, k] = b("div", work[i, k], divisor)
             for j in range(k + 1, columns):
                 work[i, j] = b("sub", work[i, j], b.dot([work[i, k]], [work[k, j]]))
-    return [work[:, :-1], np.array(pivots, object), work[:, -1]]
+    return [work[:, :-1], shaped(pivots, (len(pivots),)), work[:, -1]]
 
 
 def _cholesky(b: Builder, matrix: np.ndarray, **_: Any) -> list[np.ndarray]:
-    factor = constant(np.zeros(matrix.shape))
+    factor = constant(np.zeros(matrix.shape, dtype_of(matrix.flat[0])))
     for i in range(len(matrix)):
         for j in range(i + 1):
             rest = b("sub", matrix[i, j], b.dot(factor[i, :j], factor[j, :j]))

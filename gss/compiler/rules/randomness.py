@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 from gss.compiler.builder import Builder
-from gss.compiler.program import Value
-from gss.compiler.rules.arrays import NoScalarForm, Rule, along, each, tabulate
+from gss.compiler.program import INT64, Value, dtype_of
+from gss.compiler.rules.arrays import NoScalarForm, Rule, along, constant, each, tabulate
 
 _WORD, _MASK = 32, 2**32 - 1
 
@@ -22,42 +22,42 @@ def is_key(aval: Any) -> bool:
     return str(getattr(aval, "dtype", "")) == "key<fry>"
 
 
-def constant_keys(keys: Any) -> np.ndarray:
-    with jax.ensure_compile_time_eval():
-        return _wrap(Builder(), np.asarray(jax.random.key_data(keys)).astype(object))
-
-
-def _joined(b: Builder, upper: Value, lower: Value) -> Value:
-    return b("or", b("shift_left", upper, _WORD), lower)
+def _low_word(b: Builder, x: Value) -> Value:
+    return b("and", b.convert(x, INT64), _MASK)
 
 
 def _words(b: Builder, x: Value) -> list[Value]:
-    return [b("and", b("shift_right", x, _WORD), _MASK), b("and", x, _MASK)]
+    return [b.convert(half, np.dtype(np.uint32)) for half in (b("shift_right", x, _WORD), x)]
 
 
-def _wrap(b: Builder, words: np.ndarray, **_: Any) -> np.ndarray:
-    return along(lambda pair: _joined(b, *pair), words, [words.ndim - 1])
+def wrap(b: Builder, words: np.ndarray, **_: Any) -> np.ndarray:
+    """Keys from their two words, along the last axis."""
+
+    def joined(pair: list[Value]) -> Value:
+        return b("or", b("shift_left", b.convert(pair[0], INT64), _WORD), b.convert(pair[1], INT64))
+
+    return along(joined, words, [words.ndim - 1])
 
 
 def _unwrap(b: Builder, keys: np.ndarray, **_: Any) -> np.ndarray:
     return tabulate((*keys.shape, 2), lambda i: _words(b, keys[i[:-1]])[i[-1]])
 
 
-def _seed(b: Builder, seeds: np.ndarray, *, types: list[np.dtype], **_: Any) -> np.ndarray:
-    return seeds if types[0].itemsize == 8 else each(lambda seed: b("and", seed, _MASK), seeds)
+def _seed(b: Builder, seeds: np.ndarray, **_: Any) -> np.ndarray:
+    return each(lambda seed: seed if dtype_of(seed).itemsize == INT64.itemsize else _low_word(b, seed), seeds)
 
 
 def _split(b: Builder, keys: np.ndarray, *, shape: tuple[int, ...], **_: Any) -> np.ndarray:
     """The hashes [*keys, *shape] of each key with the numbers from 0."""
     if not jax.threefry_partitionable.value:
         raise NoScalarForm
-    counters = np.arange(int(np.prod(shape))).astype(object).reshape(shape)
+    counters = constant(np.arange(int(np.prod(shape)), dtype=INT64).reshape(shape))
     return each(functools.partial(b, "threefry"), keys.reshape((*keys.shape, *[1] * len(shape))), counters)
 
 
 def _bits(b: Builder, keys: np.ndarray, *, bit_width: int, shape: tuple[int, ...], **_: Any) -> np.ndarray:
     hashes = _split(b, keys, shape=shape)
-    return hashes if bit_width == 64 else each(lambda x: b("and", b("xor", *_words(b, x)), 2**bit_width - 1), hashes)
+    return hashes if bit_width == 64 else each(lambda x: b("xor", *_words(b, x)), hashes)
 
 
 def _rejection_loop(*names: str) -> Rule:
@@ -78,13 +78,11 @@ def _rejection_loop(*names: str) -> Rule:
 
 RULES: dict[str, Rule] = {
     "random_seed": _seed,
-    "random_wrap": _wrap,
+    "random_wrap": wrap,
     "random_unwrap": _unwrap,
     "random_clone": lambda b, keys, **_: keys,
     "random_split": _split,
-    "random_fold_in": lambda b, keys, data, **_: each(
-        lambda key, x: b("threefry", key, b("and", x, _MASK)), keys, data
-    ),
+    "random_fold_in": lambda b, keys, data, **_: each(lambda key, x: b("threefry", key, _low_word(b, x)), keys, data),
     "random_bits": _bits,
     "random_gamma": _rejection_loop("_gamma_impl", "_gamma_impl_local"),
     "random_poisson": _rejection_loop("_poisson_impl_local"),

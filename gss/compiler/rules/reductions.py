@@ -10,7 +10,7 @@ import numpy as np
 
 from gss.compiler.builder import Builder
 from gss.compiler.program import Value
-from gss.compiler.rules.arrays import Rule, along, constant, kind_for
+from gss.compiler.rules.arrays import Rule, along, constant
 from gss.compiler.rules.elementwise import SCALAR, sorts_before
 
 # By the name of a reduction: the primitive that combines two entries, and the result where there are none.
@@ -25,10 +25,10 @@ _COMBINE = {
 }
 
 
-def _reduce(name: str, b: Builder, x: np.ndarray, *, axes: Sequence[int], result: Any, **_: Any) -> np.ndarray:
+def _reduce(name: str, b: Builder, x: np.ndarray, *, axes: Sequence[int], **_: Any) -> np.ndarray:
     primitive, empty = _COMBINE[name]
     combine = partial(SCALAR[primitive], b)
-    return along(lambda values: reduce(combine, values) if values else kind_for(result.dtype)(empty), x, axes)
+    return along(lambda values: reduce(combine, values) if values else empty, x, axes)
 
 
 def _cumulate(name: str, b: Builder, x: np.ndarray, *, axis: int, reverse: bool, **_: Any) -> np.ndarray:
@@ -41,13 +41,17 @@ def _cumulate(name: str, b: Builder, x: np.ndarray, *, axis: int, reverse: bool,
 
 def best_index(b: Builder, values: Sequence[Value], largest: bool = True) -> Value:
     """The index of the earliest extreme value, or of the earliest NaN."""
-    index: Value = 0
-    best = values[0]
-    for i, value in enumerate(values[1:], 1):
-        beyond = b("lt", best, value) if largest else b("lt", value, best)
-        better = b("or", beyond, b("and", b.is_nan(value), b.negate(b.is_nan(best))))
-        index, best = b("select", better, i, index), b("select", better, value, best)
-    return index
+
+    def best(start: int, end: int) -> tuple[Value, Value]:
+        """As a tournament, whose rounds the processor can overlap."""
+        if end - start == 1:
+            return np.int32(start), values[start]
+        middle = (start + end) // 2
+        (first_index, first), (second_index, second) = best(start, middle), best(middle, end)
+        holds = b("or", b("le", second, first) if largest else b("le", first, second), b.is_nan(first))
+        return b("select", holds, first_index, second_index), b("select", holds, first, second)
+
+    return best(0, len(values))[0]
 
 
 def _comes_first(b: Builder, keys: Sequence[Value], others: Sequence[Value]) -> Value:
@@ -76,7 +80,7 @@ def _sort(
 
 def _top_k(b: Builder, x: np.ndarray, *, k: int, axis: int, **_: Any) -> list[np.ndarray]:
     axis %= x.ndim
-    ordered = _sort(b, x, constant(np.indices(x.shape)[axis]), dimension=axis, num_keys=1, descending=True)
+    ordered = _sort(b, x, constant(np.indices(x.shape, np.int32)[axis]), dimension=axis, num_keys=1, descending=True)
     return [array.take(range(k), axis) for array in ordered]
 
 

@@ -57,7 +57,7 @@ RULES: dict[str, Rule] = {
     "rev": lambda b, x, *, dimensions, **_: np.flip(x, tuple(dimensions)),
     "concatenate": lambda b, *xs, dimension, **_: np.concatenate(xs, dimension),
     "stack": lambda b, *xs, axis, **_: np.stack(xs, axis),
-    "unstack": lambda b, x, *, axis, **_: list(np.moveaxis(x, axis, 0)),
+    "unstack": lambda b, x, *, axis, **_: [np.moveaxis(x, axis, 0)[i, ...] for i in range(x.shape[axis])],
     "split": lambda b, x, *, sizes, axis, **_: np.split(x, np.cumsum(sizes)[:-1], axis),
     "tile": lambda b, x, *, reps, **_: np.tile(x, reps),
     "iota": lambda b, *, dtype, shape, dimension, **_: constant(np.indices(shape)[dimension].astype(dtype)),

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss._xla import fences
-from gss._xla.lanes import map_rows
-from gss.compiler import tiles
+from gss.compiler import batches, tiles
+from gss.compiler.loop import map_rows
 from gss.domain import Domain
 from gss.errors import InputError
 from gss.graph import structure
@@ -20,6 +19,7 @@ from gss.sampling import random
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _MOST_UNROLLED = 12  # state coordinates; up to here a triangular product fuses into one loop that compiles quickly
+_MOST_PRINTED = 64  # entries of a Jacobian; the step is printed as C about once for each of its columns
 _JITTER_ROUNDINGS, _TINY = 4, 1e-30  # this much on a covariance's diagonal keeps its factorisation from failing
 _LEAST_EIGENVALUE = 1e-10  # of a correlation matrix that counts as having full rank
 _LEAST_TILE_ROWS = 128  # a mixture keeps one row of sums for each tile, so tiles must not be too many
@@ -85,7 +85,8 @@ class Linearised:
         return mean, structure.noise_jacobian(self._domain, state, action)
 
     def _gaussians(self, states: Array, actions: Array) -> tuple[Array, Array]:
-        means, factors = jax.vmap(self.moments)(states, actions)
+        small = self._domain.state_dim * self._domain.noise_dim <= _MOST_PRINTED
+        means, factors = map_rows(self.moments, states, actions) if small else jax.vmap(self.moments)(states, actions)
         factors = jnp.where(jnp.isfinite(factors), factors, 0.0)
         covariances = _times(factors, factors.mT)
         rounding = _JITTER_ROUNDINGS * jnp.finfo(means.dtype).eps
@@ -156,7 +157,7 @@ class MonteCarlo:
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
         all_centres, widths = self._kernels(key, states, actions)
-        columns = fences.materialised(tuple(points.T))
+        columns = batches.materialised(tuple(points.T))
 
         def of_pair(pair: tuple[Array, Array]) -> Array:
             coordinates = zip(columns, *pair, strict=True)

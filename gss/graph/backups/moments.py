@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from scipy.stats import norm, qmc
 
-from gss.compiler.loop import Loop, Vectors, scan
+from gss.compiler.loop import scan
+from gss.compiler.steps import Loop, Vectors
 from gss.domain import Domain
 from gss.rollouts import transition
 from gss.sampling import random

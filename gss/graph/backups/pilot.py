@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss.compiler import jaxprs
+from gss.compiler import compiling, jaxprs
 from gss.domain import Domain
 from gss.graph import structure
 from gss.graph.backups import discrete
@@ -134,7 +134,7 @@ def outside_trace(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
 
     def compute() -> Any:
         with jax.enable_x64(x64):
-            return jax.device_get(jax.jit(function)(*arguments))
+            return jax.device_get(compiling.jit(function, optimised=False)(*arguments))
 
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         return pool.submit(compute).result()

@@ -76,6 +76,8 @@ class Regression:
         draws: Points of the quadrature over the noise, for each pair.
     """
 
+    takes_direct_sample = False
+
     def __init__(self, draws: int = 16) -> None:
         self._draws = whole_number("draws", draws)
 

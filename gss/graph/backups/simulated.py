@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss._xla import fences
-from gss._xla.lanes import map_rows
-from gss.compiler import tiles
+from gss.compiler import batches, tiles
+from gss.compiler.loop import map_rows
 from gss.errors import InputError, shaped, whole_number
 from gss.graph.backups import risks
 from gss.graph.kernels.sums import LEAST_LOG_RATIO
@@ -31,6 +30,8 @@ class _Simulated:
 
     With noise of its own, each pair's luck would pass for foresight once the best is taken.
     """
+
+    takes_direct_sample = False
 
     def __init__(self, draws: int = 16) -> None:
         self._draws = whole_number("draws", draws)
@@ -63,7 +64,7 @@ class Nearest(_Simulated):
         barred = jnp.where(model.is_terminal(successors.states), jnp.inf, 0.0)
 
         def tile(_: Array, points: Array) -> Array:
-            squares = fences.materialised(_squares(nodes, points) + barred[:, None])
+            squares = batches.materialised(_squares(nodes, points) + barred[:, None])
             numbers = jnp.where(squares == squares.min(axis=0), jnp.arange(len(nodes), dtype=float)[:, None], 0.0)
             return successors.values[numbers.max(axis=0).astype(jnp.int32)]  # XLA does not vectorise `argmin`
 

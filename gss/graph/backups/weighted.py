@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss._xla.lanes import map_rows
 from gss.compiler import tiles
+from gss.compiler.loop import map_rows
 from gss.errors import whole_number
 from gss.graph.backups import risks
 from gss.graph.backups.densities import Density, SharedGaussian, Supplied
@@ -20,6 +20,11 @@ from gss.graph.protocols import Estimate, Pairs, Successors
 
 class SNIS:
     """Self-normalised importance sampling with ρ = p(s' | s, a) / q(s')."""
+
+    uses_density = True
+
+    def check(self, model: Model) -> None:
+        self._density(model)
 
     def calls(self, model: Model) -> int:
         """Simulator steps for each pair."""

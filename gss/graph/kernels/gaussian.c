@@ -9,7 +9,9 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stddef.h>
+#include <string.h>
 
+#include "handler.h"
 #include "vectors.h"
 
 #define CHUNK 128           /* logits held at once, for each lane */
@@ -20,50 +22,36 @@
 #define EDGES_PER_THREAD 1000000 /* less work does not repay starting a thread */
 #define EDGES_PER_SHARE 100000   /* taken at a time: few enough that threads finish together */
 
-#if defined(__AVX__)
-#include <immintrin.h>
-#endif
-
 typedef struct {
   const float *means, *scales, *points, *offsets, *values;
   float *out; /* [4, rows] */
   int64_t rows, columns, *next_row; /* threads take rows in turn */
 } Job;
 
-/* Gives b where a is NaN. */
-static inline floats larger(floats a, floats b) {
-#if defined(__AVX512F__)
-  return _mm512_max_ps(a, b);
+/* Gives b where a is NaN. GCC does not see one instruction in the plain form, and immintrin.h is slow to read. */
+static inline f32 larger(f32 a, f32 b) {
+#if defined(__clang__)
+  return pick(a > b, a, b);
+#elif defined(__AVX512F__)
+  return __builtin_ia32_maxps512_mask(a, b, a, -1, 4);
 #elif defined(__AVX__)
-  return _mm256_max_ps(a, b);
+  return __builtin_ia32_maxps256(a, b);
 #else
-  ints pick = a > b;
-  return (floats)((pick & (ints)a) | (~pick & (ints)b));
-#endif
-}
-
-static inline int any_above(floats a, floats b) {
-#if defined(__AVX512F__)
-  return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
-#else
-  ints above = a > b;
-  int any = 0;
-  for (int lane = 0; lane < LANES; lane++) any |= above[lane];
-  return any;
+  return pick(a > b, a, b);
 #endif
 }
 
 /* 2^x for x <= 0, to 3e-6: a polynomial in the fraction, with the whole part added to the exponent's bits. */
-static inline floats power_of_two(floats x) {
-  const floats shift = spread(ROUNDING);
+static inline f32 power_of_two(f32 x) {
+  const f32 shift = spread(ROUNDING);
   x = larger(x, spread(LEAST_POWER));
-  floats shifted = x + shift, f = x - (shifted - shift);
-  floats p = (((9.5701e-3f * f + 5.591786e-2f) * f + 0.24024744f) * f + 0.69312181f) * f + 0.99999926f;
-  return (floats)((ints)p + ((ints)shifted << 23));
+  f32 shifted = x + shift, f = x - (shifted - shift);
+  f32 p = (((9.5701e-3f * f + 5.591786e-2f) * f + 0.24024744f) * f + 0.69312181f) * f + 0.99999926f;
+  return (f32)((i32)p + ((i32)shifted << 23));
 }
 
-static inline floats load_some(const float *from, int64_t count) {
-  floats x = spread(from[0]);
+static inline f32 load_some(const float *from, int64_t count) {
+  f32 x = spread(from[0]);
   if (count == LANES) memcpy(&x, from, sizeof x);
   else memcpy(&x, from, count * sizeof(float));
   return x;
@@ -80,34 +68,34 @@ static void *run(void *argument) {
     }
     if (row >= job.rows) break;
     int64_t count = job.rows - row < LANES ? job.rows - row : LANES;
-    floats mean[DIM], scale[DIM], logits[CHUNK];
+    f32 mean[DIM], scale[DIM], logits[CHUNK];
     for (int d = 0; d < DIM; d++) {
       mean[d] = load_some(job.means + d * job.rows + row, count);
       scale[d] = SCALED ? load_some(job.scales + d * job.rows + row, count) : spread(1);
     }
     /* Logits are held doubled, which leaves one multiply-add for each coordinate. */
-    floats peak = spread(FLOOR), total = {0}, squares = {0}, weighted = {0};
+    f32 peak = spread(FLOOR), total = {0}, squares = {0}, weighted = {0};
     for (int64_t start = 0; start < job.columns; start += CHUNK) {
       int size = job.columns - start < CHUNK ? job.columns - start : CHUNK;
-      floats top = spread(FLOOR);
+      f32 top = spread(FLOOR);
       for (int j = 0; j < size; j++) {
         const float *point = job.points + (start + j) * DIM;
-        floats logit = spread(job.offsets[start + j]);
+        f32 logit = spread(job.offsets[start + j]);
 #pragma GCC unroll 16
         for (int d = 0; d < DIM; d++) {
-          floats gap = mean[d] - point[d]; /* this way round, the subtraction itself can spread the point */
+          f32 gap = mean[d] - point[d]; /* this way round, the subtraction itself can spread the point */
           if (SCALED) gap *= scale[d];
           logit -= gap * gap;
         }
         logits[j] = logit = larger(logit, spread(FLOOR));
         top = larger(logit, top);
       }
-      if (!any_above((top - peak) * to_base_two, spread(NEGLIGIBLE))) continue;
+      if (!any((top - peak) * to_base_two > NEGLIGIBLE)) continue;
       top = larger(top, peak);
-      floats fade = power_of_two((peak - top) * to_base_two), part = {0}, part_squares = {0}, part_weighted = {0};
+      f32 fade = power_of_two((peak - top) * to_base_two), part = {0}, part_squares = {0}, part_weighted = {0};
       peak = top;
       for (int j = 0; j < size; j++) {
-        floats weight = power_of_two((logits[j] - peak) * to_base_two);
+        f32 weight = power_of_two((logits[j] - peak) * to_base_two);
         part += weight;
         part_squares += weight * weight;
         part_weighted += weight * job.values[start + j];
@@ -116,7 +104,7 @@ static void *run(void *argument) {
       squares = squares * fade * fade + part_squares;
       weighted = weighted * fade + part_weighted;
     }
-    const floats results[4] = {0.5f * peak, total, squares, weighted};
+    const f32 results[4] = {0.5f * peak, total, squares, weighted};
     for (int k = 0; k < 4; k++) memcpy(job.out + k * job.rows + row, &results[k], count * sizeof(float));
   }
   return NULL;

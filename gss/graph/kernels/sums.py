@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from gss.compiler import tiles
+from gss.compiler import kernels, tiles
 from gss.graph.kernels import gaussian
 
 FLOOR = -1e30  # the log of no weight at all: finite, so that a row without any weight gives no NaN
@@ -46,7 +47,8 @@ def gaussian_sums(means: Array, points: Array, offsets: Array, values: Array, sc
     def fused(means: Array, points: Array, offsets: Array, values: Array, scales: Array | None) -> Sums:
         return _finish(*gaussian.call(target, means, points, offsets, values, scales))
 
-    return lax.platform_dependent(*arguments, cpu=fused, default=portable_sums)
+    results = [jax.ShapeDtypeStruct((len(means),), means.dtype)] * len(Sums._fields)
+    return Sums(*kernels.call(target, results, fused, portable_sums, *arguments))
 
 
 def portable_sums(means: Array, points: Array, offsets: Array, values: Array, scales: Array | None = None) -> Sums:

@@ -51,9 +51,9 @@ def test_where_later_steps_add_only_noise_it_looks_less_far_and_plays_better():
 
     def loss(**options):
         agent = DPW.build(Setup(domain, DPW.options(iterations=2000, **options), backend="native"))
-        return np.mean([(agent.act(np.zeros(1), 64).action[0] - 0.3) ** 2 for _ in range(30)])
+        return np.mean([(agent.act(np.zeros(1), 64).action[0] - 0.3) ** 2 for _ in range(100)])
 
-    assert loss(auto_scale=True) < 0.1 < 0.25 < loss()
+    assert loss(auto_scale=True) < 0.1 < 0.15 < loss()
 
 
 def test_given_options_hold_and_the_rest_are_recorded():

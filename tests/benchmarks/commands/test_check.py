@@ -29,8 +29,12 @@ def without_domain(check):
     return lambda domain, sample: check(sample)
 
 
-def first_form(domain, sample):
+def in_c(domain, sample):
     return next(forms.agreement(domain, sample))
+
+
+def for_the_trees(domain, sample):
+    return list(forms.agreement(domain, sample))[1]
 
 
 starts, finiteness, model = map(without_domain, (behaviour.starts, behaviour.finiteness, behaviour.model))
@@ -61,7 +65,8 @@ starts, finiteness, model = map(without_domain, (behaviour.starts, behaviour.fin
         (value.adjustment, {"value": lambda s, steps_left: jnp.log(s[0] - 0.5)}, "FAIL", "`value` is nan at s = "),
         (value.adjustment, {"value": lambda s, steps_left: 30 * s[0] ** 2}, "advice", "gain little"),
         (value.adjustment, {"value": lambda s, n: -16 / 9 * (1 - 0.64**n) * s[0] ** 2}, "ok", "Under the guide"),
-        (first_form, {"reward": lambda s, a, sp: jax.lax.digamma(sp[0])}, "FAIL", "test_check.py"),
+        (in_c, {"reward": lambda s, a, sp: jax.lax.digamma(sp[0])}, "advice", "test_check.py"),
+        (for_the_trees, {"reward": lambda s, a, sp: jax.lax.digamma(sp[0])}, "FAIL", "test_check.py"),
     ],
 )
 def test_a_fault_is_found(check, fields, level, text):
@@ -71,9 +76,9 @@ def test_a_fault_is_found(check, fields, level, text):
     assert text in finding.text
 
 
-@pytest.mark.parametrize("form", ["numba", "julia"])
-def test_a_wrong_compiled_form_is_found(form, monkeypatch):
-    if form == "numba":
+@pytest.mark.parametrize("form", ["c", "numba", "julia"])
+def test_a_wrong_compiled_form_is_found(form, monkeypatch, c_compiler):
+    if form != "julia":
         monkeypatch.setattr(julia_setup, "any_executable", lambda: None)
     elif julia_setup.any_executable() is None:
         pytest.skip("needs Julia on PATH, or `gss-bench setup-julia`")

@@ -1,4 +1,5 @@
 import dataclasses
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -89,8 +90,11 @@ def test_a_built_in_planner_depends_on_its_own_modules_only():
     for module in ("benchmarks.planners.anytime", "benchmarks.planners.paper"):
         files = sources.module_files(module)
         assert {"search.py", "rollouts.py"} <= {path.name for path in files}
-        assert not [path for path in files if path.parent.name in ("sampling", "trees")]
+        assert not [
+            path for path in files if path.parent.parts[-2:] in [("baselines", "sampling"), ("baselines", "trees")]
+        ]
 
 
 def test_the_c_sources_are_part_of_the_planners_that_build_them():
-    assert {"kernel.c", "vectors.h"} <= {path.name for path in sources.module_files("benchmarks.planners.paper")}
+    in_c = set(Path(gss.__file__).resolve().parent.rglob("*.[ch]"))
+    assert len(in_c) > 2 and in_c <= set(sources.module_files("benchmarks.planners.paper"))

@@ -5,7 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+import gss
+
 MATRIX = np.array([[2.0, 0.0, -1.0, 0.5], [0.0, 3.0, 0.0, 0.0], [1.0, 0.25, 4.0, 0.0], [0.0, -1.0, 0.0, 1.5]])
+LONG, WIDE = np.cos(np.arange(100.0)), np.sin(np.arange(480.0)).reshape(120, 4) / 4
 MAP = np.sin(np.arange(42.0)).reshape(6, 7)
 
 
@@ -32,7 +35,8 @@ def special_functions(x, y):
     """Newer versions of JAX write these with primitives of their own, and with the bits of floats."""
     x, special = x[:2], jax.scipy.special
     normal = [special.ndtr(x), special.log_ndtr(x), special.ndtri(jax.nn.sigmoid(x))]
-    doubled = lax.bitcast_convert_type(lax.bitcast_convert_type(1 + y**2, jnp.int64) + (1 << 52), jnp.float64)
+    bits = lax.bitcast_convert_type(1 + y**2, jnp.result_type(int))
+    doubled = lax.bitcast_convert_type(bits + (1 << jnp.finfo(y.dtype).nmant), y.dtype)
     return [jnp.log2(x), jnp.sinc(x), jnp.polyval(y, x), *normal, doubled]
 
 
@@ -54,6 +58,36 @@ def integers(x, y):
     i, j = x[:2].astype(jnp.int32), y[:2].astype(jnp.int32)
     bitwise = [i & j, i | 3, i ^ j, ~i, i << 2, i >> 1, (i * 100).astype(jnp.uint8), jnp.copysign(x, y)]
     return [i + j, i * j, i // j, i % j, lax.div(i, j), lax.rem(i, j), abs(i), jnp.sign(i), i**2, i / 2, *bitwise]
+
+
+def halves(words):
+    """Float32 holds 16 bits exactly."""
+    words = words.astype(jnp.uint32)
+    return jnp.stack([words >> 16, words & 0xFFFF])
+
+
+def shifts_and_widths(x, y):
+    i, places = (1000 * x[:2]).astype(jnp.int32), (8 * y[:2]).astype(jnp.int32)
+    shifts = [f(i, places) for f in (lax.shift_left, lax.shift_right_logical, lax.shift_right_arithmetic)]
+    shifts += [lax.shift_right_logical(i, jnp.int32(28)), lax.shift_right_logical(i.astype(jnp.int8), jnp.int8(1))]
+    u, v = i.astype(jnp.uint32), places.astype(jnp.uint32)
+    unsigned = [u // v, u % v, u < v, jnp.maximum(u, v), lax.shift_right_arithmetic(u, v), u * u]
+    overflow = [i + np.int32(2**31 - 2) > i, i.astype(jnp.int16) * 999, (1e9 * x).astype(jnp.int32) == 2**31 - 1]
+    saturated = [(100 * x).astype(jnp.uint8), (100 * x).astype(jnp.int8), (x > 0) < (y > 0)]
+    return [halves(jnp.asarray(words)) for words in (*shifts, *unsigned, *overflow, *saturated)]
+
+
+def keys(x, y):
+    key = jax.random.fold_in(jax.random.key((100 * x[0]).astype(jnp.int32)), (9 * y[0]).astype(jnp.int32))
+    first, second = jax.random.split(lax.cond(x[1] > 0, lambda: key, lambda: jax.random.key(3)))
+    draws = [jax.random.uniform(first), jax.random.normal(second, (2,)), jax.random.randint(key, (), 0, 9)]
+    return [halves(jax.random.key_data(second)), jax.random.bits(key, dtype=jnp.uint8), *draws]
+
+
+def large_tables(x, y):
+    i = (30 * x[0]).astype(int)
+    nearest = gss.Finite(np.linspace(-2, 2, 65)[:, None]).clip(y[:1])
+    return [jnp.asarray(LONG)[i], jnp.asarray(LONG > 0)[i], nearest, (WIDE @ x)[::30], jnp.tanh(WIDE @ y) @ WIDE]
 
 
 def logic(x, y):
@@ -189,9 +223,11 @@ def loops(x, y):
 CASES = [
     *(arithmetic, powers, trigonometry, exponentials, rounding, integers, logic, choices, reductions, ordering),
     *(products, shapes, dynamic_reads, updates, solves, calls, conditions, loops, special_functions, newer_primitives),
+    *(shifts_and_widths, keys, large_tables),
 ]
 # These are also held to JAX on infinities and NaN.
 AT_THE_EDGES = [arithmetic, powers, trigonometry, exponentials, rounding, logic, choices, reductions, newer_primitives]
+AT_THE_EDGES += [shifts_and_widths]
 SIZES = {"x": 4, "y": 4}
 
 

@@ -1,8 +1,6 @@
-"""The loop over time, in C, in lanes and by vmap, against plain JAX and NumPy."""
+"""The loop over time, in C and by vmap, against plain JAX and NumPy."""
 
 import functools
-import math
-import shutil
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from jax import lax
+from scipy import special
 
-from gss._xla import c_loop, c_source
-from gss.compiler import building, fallback, loop
-from gss.compiler.loop import Loop, Windows
-from gss.graph.kernels import gaussian
+from gss.compiler import builder, building, fallback, loop, plain_loop
+from gss.compiler.steps import Loop, Windows
 
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+pytestmark = pytest.mark.usefixtures("c_compiler")
 
 
 def normal(*shape):
@@ -31,14 +28,12 @@ EDGES = np.float32([0, -0.0, np.inf, -np.inf, np.nan, 0.5, -0.5, 1.5, 2.5, -0.7,
 @pytest.fixture(autouse=True)
 def _as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(fallback, "_reported", set())
-    for name in ("CC", "GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE"):
-        monkeypatch.delenv(name, raising=False)
 
 
 def compiled(function, *arguments, in_c=True):
-    traced = jax.jit(lambda *arguments: function(*arguments)).trace(*arguments)
-    assert ("gss_loop_" in str(traced.jaxpr)) == in_c
-    return traced.lower().compile()
+    lowered = jax.jit(lambda *arguments: function(*arguments)).lower(*arguments)
+    assert bool(building.NAME.search(lowered.as_text())) == in_c
+    return lowered.compile()
 
 
 def run(function, *arguments, in_c=True):
@@ -55,7 +50,7 @@ def assert_as_vmap(cases, x, *shared, in_c=True):
     def packed(shared, x):
         return vectors(case(x, *shared) for case in cases.values())
 
-    found = run(lambda x, *shared: loop.map_batch(functools.partial(packed, shared), x), x, *shared, in_c=in_c)
+    found = run(lambda x, *shared: loop.map_columns(functools.partial(packed, shared), x), x, *shared, in_c=in_c)
     for name, ours, plain in zip(cases, found, jax.jit(jax.vmap(packed, (None, 1), 1))(shared, x), strict=True):
         np.testing.assert_allclose(ours, plain, rtol=2e-5, atol=2e-6, err_msg=name)
 
@@ -64,38 +59,16 @@ def whole(x):
     return (3 * x).astype(jnp.int32)
 
 
-def test_arithmetic_and_logic():
-    comparisons = lax.eq, lax.ne, lax.lt, lax.le, lax.gt, lax.ge
-    cases = {
-        "arithmetic": lambda x: (x + x[0], 1 - x, 0 - x, -x * x[1], x / 3, 2 / x, jnp.square(x), lax.stop_gradient(x)),
-        "powers": lambda x: [lax.integer_pow(x[0], n) for n in (-3, 0, 1, 2, 5)],
-        "pairs": lambda x: (jnp.arctan2(x[0], x[1]), jnp.abs(x[0]) ** x[1], lax.rem(x[0], x[1]), x[0] % 0.7),
-        "comparisons": lambda x: [(f(x[:2], x[1]), f(whole(x[0]), whole(x[1]))) for f in comparisons],
-        "logic": lambda x: [(f(x[0] > 0, x[1] > 0), f(*whole(x[:2]))) for f in (jnp.bitwise_and, jnp.bitwise_or)],
-        "negation": lambda x: (~(x > 0), ~whole(x), (x[0] > 0) ^ (x > 0), whole(x) ^ 5),
-        "conversions": lambda x: (whole(x).astype(bool), jnp.floor(x).astype(bool), (x > 0).astype(jnp.int32)),
-        "ints": lambda x: (abs(whole(x)), -whole(x) * 3 - 1, whole(x).max(), whole(x).min(), whole(x) ** 3),
-        "overflow": lambda x: whole(x) + np.int32(2**31 - 2) > whole(x),
-        "choices": lambda x: (jnp.where(x > 0, x, 2), lax.select_n(jnp.clip(whole(x[0]), 0, 2), *x[1:])),
-        "bounds": lambda x: (jnp.clip(x, -0.5, 0.5), lax.clamp(x[0], x, x[0] + 1), jax.nn.relu(x)),
-        "reductions": lambda x: (x.sum(), x.prod(), x.max(), x.min(), (x > 0).any(), (x > 0).all(), jnp.cumsum(x)),
-        "positions": lambda x: (x.argmin(), x.argmax(), whole(x / 3).argmax(), x.reshape(2, 2).argmin(axis=0)),
-        "derivatives": lambda x: jax.grad(lambda x: (jnp.tanh(x) * jax.nn.relu(x) + jax.nn.sigmoid(x)).sum())(x),
-        "norm": jnp.linalg.norm,
-    }
-    assert_as_vmap(cases, X)
-
-
-def test_indexing_control_flow_and_products():
+def test_tables_branches_and_loops_that_lanes_share_or_not():
     branches = [lambda x: 2 * x, jnp.abs, lambda x: x[::-1]]
+
+    def grown(value):
+        return lax.while_loop(lambda v: v < 5, lambda v: 2 * v, abs(value) + 0.1) / 7
 
     def swap(pair, row):
         return (pair[1] / 2 + row.sum(), pair[0]), None
 
     cases = {
-        "moves": lambda x, *_: (jnp.append(x, 1), jnp.stack([x, -x]).T, jnp.pad(x, 1), jnp.tile(x, 2), x[::-2]),
-        "gather": lambda x, *_: (x[np.array([3, 0, 0])], jnp.split(x, 2)[1]),
-        "scatter": lambda x, *_: (x.at[np.array([2, 0])].set(x[:2]), lax.dynamic_update_slice(x, x[:2], (1,))),
         "varying index": lambda x, *_: (
             lax.dynamic_slice(x, (whole(x[0]),), (2,)),
             jnp.asarray(TABLE[:5])[whole(x[1])],
@@ -107,6 +80,10 @@ def test_indexing_control_flow_and_products():
         "summed": lambda x, i, w: loop.summed(lambda row: row * x, w),
         "small": lambda x, i, w: (w[:3] @ x, x @ LARGE[:4], x @ x, x.reshape(2, 2) @ x.reshape(2, 2)),
         "large known": lambda x, *_: (LARGE @ x, (x @ LARGE.T) @ LARGE / 30),
+        "a matrix for each lane": lambda x, i, w: jnp.stack([w, -w, 2 * w])[whole(x[0])] @ x,
+        "uneven": lambda x, i, w: (w[np.array([0, 5, 2, 9])][whole(x[0])], (w > 0)[i], w[::-1] @ x),
+        "traced key": lambda x, i, w: jax.random.uniform(jax.random.fold_in(jax.random.key(i), whole(x[0]))),
+        "nested": lambda x, i, w: lax.cond(x[0] > 0, lambda: lax.fori_loop(0, i, lambda _, v: grown(v), x[0]), x.sum),
         "large traced": lambda x, i, w: (x @ w.T, w.T @ (w @ x) / 30),
     }
     assert_as_vmap(cases, X, np.int32(2), LARGE[::-1])
@@ -129,10 +106,16 @@ def test_functions_are_accurate_and_keep_special_values():
         "rsqrt": (lax.rsqrt, lambda x: 1 / np.sqrt(x)),
         "logistic": (lax.logistic, lambda x: 1 / (1 + np.exp(-x))),
         "round": (lax.round, lambda x: np.copysign(np.floor(abs(x) + 0.5), x)),
-        "erf": (lax.erf, np.vectorize(math.erf)),
+        "erf": (lax.erf, special.erf),
+        "erfc": (lax.erfc, special.erfc),
+        "rem": (lambda x: lax.rem(x, np.float32(0.7)), lambda x: np.fmod(x, np.float32(0.7))),
+        "small rem": (
+            lambda x: lax.rem(jnp.clip(x, -99, 99), x * 0 + 0.1),
+            lambda x: np.fmod(x.clip(-99, 99), x * 0 + np.float32(0.1)),
+        ),
     }
     x = np.float32([*EDGES, *np.linspace(-80, 80, 999), *np.linspace(-1, 1, 999), *np.geomspace(1e-30, 1e30, 999)])
-    found = run(lambda x: loop.map_batch(lambda x: tuple(f(x) for f, _ in cases.values()), x), x[None])
+    found = run(lambda x: loop.map_columns(lambda x: tuple(f(x) for f, _ in cases.values()), x), x[None])
     for (name, (_, truth)), (ours,) in zip(cases.items(), map(np.asarray, found), strict=True):
         with np.errstate(all="ignore"):
             exact = np.float32(truth(np.float64(x)))
@@ -167,7 +150,7 @@ def countdown_in_numpy(spec, carry, inputs, steps):
 
 
 def scanner(executor, spec, carry, inputs):
-    scan = {"c": loop.scan, "lanes": loop._in_lanes, "plain": loop._plainly}[executor]
+    scan = {"c": loop.scan, "plain": plain_loop.scan}[executor]
 
     def function(carry, steps):
         steps = steps if executor == "c" else jnp.clip(steps, 0, spec.length)
@@ -187,13 +170,13 @@ LAYOUTS = {
     "reverse": ((3, 5), True, "each", [normal(6, 3, 3, 1), normal(1, 2, 1, 5), normal(6, 0, 1, 1)]),
     "pooled": ((3, 19), False, "pooled", [normal(6, 3, 3, 19), normal(6, 1, 1, 19)]),
     "outer": ((48,), True, "outer", [normal(6, 3, 48)]),
+    "outer, not whole vectors": ((21,), False, "outer", [normal(6, 3, 21)]),
+    "one column": ((3, 1), False, "each", [normal(6, 3, 3, 1)]),
 }
 
 
-@pytest.mark.parametrize(
-    ("executor", "layout"),
-    [(e, name) for e in ("c", "lanes", "plain") for name in LAYOUTS if (e, name) != ("lanes", "outer")],
-)
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("executor", ["c", "plain"])
 def test_every_executor_gives_what_a_python_loop_gives(executor, layout):
     batch, reverse, records, inputs = LAYOUTS[layout]
     spec, carry = Loop(countdown, 6, reverse, records), np.round(3 * normal(2, *batch))
@@ -215,48 +198,52 @@ def test_any_lifetimes_and_number_of_steps():
     check()
 
 
-def test_outer_sums_do_not_count_the_filling_of_a_batch():
-    spec, carry, inputs = Loop(countdown, 6, records="outer"), abs(normal(2, 5)), [normal(6, 3, 5)]
-    found = jax.jit(lambda carry: loop.scan(spec, (carry,), inputs, 6)[1][0])(carry)
-    np.testing.assert_allclose(found, countdown_in_numpy(spec, carry, inputs, 6)[1], rtol=1e-4, atol=1e-4)
-
-
 def test_a_short_input_is_not_read_beyond_its_end():
     spec = Loop(lambda t, carry, inputs: (carry, inputs, True), 4)
-    found = run(lambda x: loop.scan(spec, (X,), [x], 4)[1][0], np.stack([X, -X]), in_c=False)
+    found = run(lambda x: loop.scan(spec, (X,), [x], 4)[1][0], np.stack([X, -X]))
     np.testing.assert_array_equal(found, [X, -X, -X, -X])
 
 
-UNPRINTABLE = {
-    "while": lambda x: lax.while_loop(lambda y: y < 3, lambda y: y + 1, x[0]),
-    "callback": lambda x: jax.pure_callback(np.sin, jax.ShapeDtypeStruct((), x.dtype), x[0], vmap_method="expand_dims"),
-    "uint32": lambda x: abs(x[0]).astype(jnp.uint32) - 1,
-    "key": lambda x: jax.random.key_data(jax.random.key(abs(whole(x[0])))),
-    "apply": lambda x: x.at[1].apply(jnp.negative),
-}
+def bessel(x):
+    return lax.bessel_i0e(x)
 
 
-@pytest.mark.parametrize("name", UNPRINTABLE)
-def test_what_cannot_be_printed_runs_quietly_in_xla(name, caplog):
-    assert_as_vmap({name: UNPRINTABLE[name]}, X, in_c=False)
+def test_what_has_no_scalar_form_runs_by_vmap_and_its_line_is_noted(caplog):
+    with fallback.obstacles() as obstacles:
+        assert_as_vmap({"bessel": bessel}, X, in_c=False)
+    line = bessel.__code__.co_firstlineno + 1
+    assert obstacles == [f"the operation `bessel_i0e` at {__file__}:{line} has no scalar form"]
     assert "cannot use" not in caplog.text
 
 
-def test_a_long_step_and_float64_run_quietly_in_xla(monkeypatch, caplog):
-    with jax.enable_x64():
-        found = run(lambda x: loop.map_batch(lambda x: (x / 3,), x)[0], np.float64(X), in_c=False)
-    np.testing.assert_allclose(np.asarray(found), np.float64(X) / 3, rtol=1e-14)
-    monkeypatch.setattr(c_source, "_MOST_STATEMENTS", 8)
-    assert_as_vmap({"long": lambda x: x * x + x}, X, in_c=False)
-    assert "cannot use" not in caplog.text
+def test_a_step_that_is_too_long_runs_by_vmap(monkeypatch):
+    monkeypatch.setattr(builder, "MAX_OPERATIONS", 4)
+    with fallback.obstacles() as obstacles:
+        assert_as_vmap({"long": lambda x: x * x + x}, X, in_c=False)
+    assert "grows past 4" in obstacles[0]
 
 
-def test_a_broken_compiler_leaves_xla(monkeypatch, caplog):
-    assert gaussian.works()
-    monkeypatch.setenv("CC", "false")
-    monkeypatch.setattr(c_loop, "_built", c_loop._built.__wrapped__)
-    assert_as_vmap({"double": lambda x: 2 * x}, X, in_c=False)
-    assert "cannot use loops in C" in caplog.text
+def test_a_step_that_prints_runs_in_c():
+    assert_as_vmap({"prints": lambda x: (jax.debug.print("{}", x[:0]), x + 1)[1]}, X[:, :2])
+
+
+def test_a_broken_compiler_leaves_vmap_and_is_noted(monkeypatch, caplog):
+    monkeypatch.setenv("CC", "false --broken")
+    with fallback.obstacles() as obstacles:
+        assert_as_vmap({"double": lambda x: 2 * x}, X, in_c=False)
+    assert "false failed" in obstacles[0] and "cannot use C code" in caplog.text
+
+
+def test_a_kernel_has_the_derivatives_of_its_function():
+    def total(mapping, scale, rows):
+        return (mapping(lambda row: jnp.sin(scale * row) @ row, rows) ** 2).sum()
+
+    ours, plain = (
+        jax.jit(jax.grad(functools.partial(total, mapping), (0, 1)))(0.7, X)
+        for mapping in (loop.map_rows, lambda function, rows: jax.vmap(function)(rows))
+    )
+    for found, expected in zip(ours, plain, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
 
 
 def test_an_unwritable_cache_loses_nothing(monkeypatch, tmp_path):
@@ -271,11 +258,13 @@ def test_a_kept_library_is_built_again_only_if_it_is_damaged(share, monkeypatch,
     monkeypatch.setenv("GSS_BENCH_CACHE", str(tmp_path))
     monkeypatch.setattr(jax.ffi, "pycapsule", lambda handler: handler)
     monkeypatch.setattr(jax.ffi, "register_ffi_target", lambda name, handler, platform: handlers.append(handler))
-    building.register("seven", source)
+    monkeypatch.setattr(building, "_registered", set())
+    building.build(source)
+    building._registered.clear()
     (kept,) = (tmp_path / "kernels").iterdir()
     content, node = kept.read_bytes(), kept.stat().st_ino
     kept.write_bytes(content[: int(share * len(content))])
-    building.register("seven", source)
+    building.build(source)
     assert handlers[1]() == 7
     assert kept.stat().st_size == len(content)
     assert (kept.stat().st_ino == node) == (share == 1)

@@ -11,7 +11,7 @@ from jax import lax
 
 import gss
 from baselines.trees.native.model import compile_programs
-from benchmarks.checks.reference import errors, jax_original, tolerance
+from benchmarks.checks.reference import as_in_the_environment, errors
 from gss.compiler import builder
 from gss.compiler.domains import lower_domain
 from gss.compiler.interpreter import lower
@@ -94,8 +94,8 @@ def in_a_loop(x):
     ],
 )
 def test_an_operation_without_a_scalar_form_is_named_with_its_line(function, culprit, operation):
-    with jax.enable_x64(True):  # JAX caches its own functions with this line, which must not be blamed
-        jax.make_jaxpr(lambda x: jnp.linalg.eigvalsh(jnp.outer(x, x)))(np.ones(2))
+    # JAX caches its own functions with this line, which must not be blamed.
+    jax.make_jaxpr(lambda x: jnp.linalg.eigvalsh(jnp.outer(x, x)))(np.ones(2))
     line = inspect.getsourcelines(culprit)[1] + 1
     with pytest.raises(LoweringError, match=rf"`{operation}.*test_program.py:{line} "):
         lower(function, {"x": 2})
@@ -113,22 +113,27 @@ def test_a_program_of_no_end_is_refused(monkeypatch):
         lower(lambda x: jnp.sin(jnp.arange(1000.0) * x[0]).sum(), {"x": 2})
 
 
-SINGLE = jnp.array([0.1, 0.7], jnp.float32)
-
-
 @pytest.mark.parametrize(
-    ("function", "expected_tolerance"),
+    "function",
     [
-        (lambda x: x * SINGLE, 1e-9),
-        (lambda x: jnp.sin(x.astype(jnp.float32)) * 0.1, 1e-4),
-        (lambda x: lax.fori_loop(0, 3, lambda i, u: u + x * 0.1, SINGLE), 1e-4),  # cannot be traced in float64
+        lambda x: x[0] <= x[1],
+        lambda x: x[0] + 0.1 == 0.8,
+        lambda x: jnp.floor(x / 0.1),
+        lambda x: (x * 2**24 + 1) - x * 2**24,
+        lambda x: lax.fori_loop(0, 999, lambda i, u: u + 0.1, x),
     ],
 )
-def test_float32_constants_and_dtypes(function, expected_tolerance):
-    program, x = lower(function, {"x": 2}), np.array([[0.3, 1.7]])
-    assert tolerance(program) == expected_tolerance
-    found = compile_programs({"f": program})["f"](x)
-    assert errors(found[None], jax_original(function, [2])(x)) <= expected_tolerance
+def test_a_program_rounds_as_the_environment_does(function):
+    """A tree's action is the float64 0.7, and the environment's state the float32."""
+    x = np.array([[0.7, np.float32(0.7)]])
+    found = compile_programs({"f": lower(function, {"x": 2})})["f"](x)
+    assert found.tolist() == as_in_the_environment(function)(x)[0].tolist()
+
+
+def test_a_guide_gives_a_finite_action_as_it_is_listed():
+    domain = point(actions=gss.Finite([[0.3, 0.1], [0.7, 1.0]]), guide=lambda s: s)
+    guide = compile_programs(lower_domain(domain))["guide"]
+    assert [guide(s).tolist() for s in ([0.2, 0.0], [0.6, 0.9])] == domain.actions.values.tolist()
 
 
 def test_errors_tell_nan_and_infinity_from_numbers():
@@ -140,7 +145,7 @@ def test_errors_tell_nan_and_infinity_from_numbers():
 def test_an_exported_module_holds_the_domain_and_its_name_stays_text(julia, tmp_path):
     name = 'x"; error("run") #=\n$(exit(3)) \\ """ é\x00\u202e'
     domain = point(name=name, discount=0.5, terminal=lambda s: s[0] > 1)
-    assert "error" not in numba_source(lower_domain(domain))
+    assert "error" not in numba_source(lower_domain(domain), "helpers")
     (tmp_path / "point.jl").write_text(julia_module(domain), encoding="utf-8")
     script = """
         include("point.jl")

@@ -1,4 +1,4 @@
-"""What other people's simulators hold, in the Numba and Julia forms: draws from keys, and large matrices."""
+"""What other people's simulators hold, in all three forms: draws from keys, and large matrices."""
 
 import functools
 
@@ -8,15 +8,14 @@ import numpy as np
 import pytest
 
 import gss
-from baselines.trees.native.model import compile_programs
 from benchmarks.checks.julia_run import run_in_julia
-from benchmarks.checks.reference import errors, jax_original, tolerance
+from benchmarks.checks.reference import as_in_the_environment, errors, tolerance
 from gss.compiler.domains import lower_domain
 from gss.compiler.interpreter import lower
-from gss.compiler.printers.julia_source import julia_functions
 from gss.compiler.program import walk
 
 from ...simulators import LAWS, assert_follows, drawing
+from .forms import in_a_julia_module, in_c, in_numba
 
 RNG = np.random.default_rng(0)
 LAYERS = [RNG.normal(size=shape) / shape[1] ** 0.5 for shape in [(256, 2), (256, 256), (1, 256)]]
@@ -58,39 +57,39 @@ FUNCTIONS = {
     "constant-key": (from_a_constant_key, 2),
     "table": (with_a_numpy_table, 2),
     "table-in-a-loop": (with_a_table_in_a_loop, 2),
-    "special": (lambda x: jnp.append(jax.lax.erf_inv(jnp.tanh(2 * x)), jax.lax.lgamma(5 * x)), 2),
+    "special": (lambda x: jnp.append(jax.lax.erf_inv(jnp.clip(x, -0.999, 0.999)), jax.lax.lgamma(5 * x)), 2),
 }
 
 
 @functools.cache
 def case(name):
-    """The program, inputs for it, and JAX's results on the first of those."""
+    """The program, inputs for it, JAX's results on the first of those, and the function."""
     if name in LAWS:
         domain = drawing(LAWS[name].draw)
         function, size, count = lambda xi: domain.step(jnp.zeros(1), jnp.zeros(1), xi), domain.noise_dim, 4000
     else:
         (function, size), count = FUNCTIONS[name], 50
-        jax.eval_shape(function, jnp.zeros(size))  # in float32 first, as a domain is
     inputs = np.random.default_rng(1).normal(size=(count, size))
-    return lower(function, {"x": size}), inputs, jax_original(function, [size])(inputs[:50])
+    return lower(function, {"x": size}), inputs, as_in_the_environment(function)(inputs[:50]), function
 
 
 def assert_right(name, found):
-    program, _, expected = case(name)
-    assert errors(found[: len(expected)], expected).max() <= tolerance(program)
+    expected = case(name)[2]
+    assert errors(found[: len(expected)], expected).max() <= tolerance()
     if name in LAWS:
         assert_follows(found[:, 0], name)
 
 
 @pytest.mark.parametrize("name", [*LAWS, *FUNCTIONS])
-def test_numba_form(name):
-    program, inputs, _ = case(name)
-    assert_right(name, np.array(list(map(compile_programs({"f": program})["f"], inputs))))
+def test_c_and_numba_forms(name, c_compiler):
+    program, inputs, _, function = case(name)
+    for form in in_c(function), in_numba(program):
+        assert_right(name, form(inputs))
 
 
 def test_julia_form(julia):
     names = [*LAWS, *FUNCTIONS]
-    modules = [(f"module M\n{julia_functions({'f': case(x)[0]})}\nend", {"f": [case(x)[1]]}) for x in names]
+    modules = [(in_a_julia_module(case(x)[0]), {"f": [case(x)[1]]}) for x in names]
     for name, results in zip(names, run_in_julia(julia, modules), strict=True):
         assert_right(name, results["f"].outputs)
         assert results["f"].type_stable and not results["f"].allocated, name

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -67,6 +68,13 @@ def scripted_domain(model):
 
 def children(array, owner):
     return array[owner["first"] : owner["first"] + owner["length"]]
+
+
+@pytest.fixture(autouse=True)
+def _in_float64():
+    """As the recorded searches were."""
+    with jax.enable_x64(True):
+        yield
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])

@@ -175,7 +175,7 @@ def test_machine_code_is_reused_and_survives_damage(tmp_path, monkeypatch):
     program = lower(lambda x: x * 124.5, {"x": 1})
 
     def compile_afresh():
-        source = compiler.load_source(numba_source({"f": program}))
+        source = compiler.load_source(numba_source({"f": program}, "baselines.trees.native.intrinsics"))
         return compiler.c_function.__wrapped__(source.f, *[numba.types.CPointer(numba.float64)] * 2)
 
     assert [compile_afresh().cache_hits for _ in range(2)] == [0, 1]

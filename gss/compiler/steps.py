@@ -7,7 +7,8 @@ from jax import Array
 
 Vectors = tuple[Array, ...]
 # (step, carried vectors, this step's inputs) -> (carried vectors, vectors to record, whether to go on), for one
-# trajectory. It is also called after it has said no, and must then record zeros and keep what matters of its carry.
+# trajectory. It may also be called after it has said no, and must then record zeros and keep what matters of its carry,
+# whatever its inner loops, branches and external steps give: those may be skipped.
 Step = Callable[[Array, Vectors, Vectors], tuple[Vectors, Vectors, Any]]
 
 
