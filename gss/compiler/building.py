@@ -20,8 +20,8 @@ from gss.compiler import cache, fallback
 _FOLDER = Path(__file__).with_name("c")
 # By name, which is how a planner's fingerprint finds them.
 _SOURCES = "c/functions.c", "c/handler.h", "c/loop.c", "c/step.h", "c/vectors.h"
-# None of these changes a result by more than a rounding, or loses a NaN. Whole numbers wrap around, as in JAX.
-_FLAGS = ["-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-fwrapv"]
+# None of these changes a result by more than a rounding, or loses a NaN.
+_FLAGS = ["-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
 _FLAGS += ["-fopenmp-simd", "-fPIC", "-pipe"]
 _SWITCHES = ("GSS_BENCH_KERNEL", "GSS_BENCH_NATIVE")  # the second is an older name, which keeps working
 _NAME_DIGITS = 24  # of a hash: too many for two sources to share by chance

@@ -20,7 +20,8 @@ from gss.compiler.steps import Loop, Vectors, Windows
 Shape = tuple[int, ...]
 
 # A printed step is simplified already, so it gains little from -O2 but the fusing of products with sums.
-_STEP_FLAGS = "-O1", "-fexpensive-optimizations", "-fstrict-aliasing"
+# Its whole numbers wrap around, as in JAX.
+_STEP_FLAGS = "-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fwrapv"
 
 
 def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: Array) -> tuple[Vectors, Vectors]:
@@ -127,10 +128,11 @@ def _source(
     source = [
         '#include "step.h"',
         f"const struct Loop LOOP = {{{', '.join(f'{count:d}' for count in counts)}, {{{each_input}}}}};",
-        "mask step(int t, real *carried, const Place *places, const void *const *tables, mask active) {",
+        "INLINE mask step(int t, real *carried, const Place *places, const void *const *tables, mask active) {",
         *(f"const {c_type(table.values.dtype)}_one *{name} = tables[{i}];" for i, (table, name) in enumerate(tables)),
         *lines,
         f"return {going_on};",
         "}",
+        f"ADVANCE({len(inputs) + len(record_sizes)})",
     ]
     return "\n".join(source), [table.values for table in printer.tables]

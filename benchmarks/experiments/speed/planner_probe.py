@@ -23,7 +23,7 @@ from baselines.agent import Setup
 from benchmarks.execution import cache
 from benchmarks.planners import registry
 
-_EPISODES, _SECONDS, _LEAST_DECISIONS = 5, 0.2, 3  # the best episode counts; each is its first decisions
+_EPISODES, _SECONDS, _LEAST_DECISIONS = 20, 0.1, 2  # the best episode counts; each is its first decisions
 
 
 def measure(domain: gss.Domain, planner: str, budget: float) -> dict[str, float]:

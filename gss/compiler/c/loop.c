@@ -20,13 +20,6 @@ typedef struct {
   real *spare; /* stands in for the array where a vector is not whole */
 } Array;
 
-typedef struct {
-  mask active;
-  real *carried;
-  int64_t row, column;
-  int width; /* fewer than LANES at the end of a row */
-} Rollouts;
-
 static Array array_of(const XLA_FFI_Buffer *buffer, int varying, int64_t window) {
   const int64_t *size = buffer->dims, across = size[2] * size[3];
   return (Array){buffer->data, size[0] > 1 ? size[1] * across : window, across, size[2] > 1 ? size[3] : 0, varying, size[1]};
@@ -54,12 +47,14 @@ static void store_lanes(const real *from, const Array *array, int t, const Rollo
 }
 
 /* Between the carried arrays and a vector of rollouts. */
-static void carry(XLA_FFI_Buffer **buffers, const Rollouts *own, int stores) {
+INLINE void carry(const Array *arrays, const Rollouts *own, int stores) {
   real *numbers = own->carried;
-  for (int i = 0; i < LOOP.carries; numbers += buffers[i++]->dims[1]) {
-    const Array array = array_of(buffers[i], 1, 0);
-    if (stores) store_lanes(numbers, &array, 0, own);
-    else load_lanes(numbers, &array, 0, own);
+  for (const Array *array = arrays; array < arrays + LOOP.carries; numbers += array++->size) {
+    real_one *place = place_in(array, 0, own);
+    const int64_t size = array->size, across = array->across;
+    if (own->width < LANES) stores ? store_lanes(numbers, array, 0, own) : load_lanes(numbers, array, 0, own);
+    else if (stores) for (int k = 0; k < size; k++) store(place + k * across, numbers[k]);
+    else for (int k = 0; k < size; k++) numbers[k] = load(place + k * across);
   }
 }
 
@@ -84,25 +79,24 @@ static void add_outer(real *sums, const Array *records, int count) {
   }
 }
 
-/* `arrays` are the inputs and then the records. The factors of outer products go to the place `waiting` of a block. */
-static inline void take_step(int t, Rollouts *own, const Array *arrays, Place *places, const void **tables, int waiting) {
-  const int in_place = LOOP.inputs + (LOOP.outer ? 0 : LOOP.records), count = LOOP.inputs + LOOP.records;
-  for (int i = 0; i < in_place; i++) places[i] = (Place){place_in(&arrays[i], t, own), arrays[i].across};
-  for (int i = in_place; i < count; i++) places[i] = (Place){(real_one *)(arrays[i].spare + waiting), BLOCK * LANES};
-  if (own->width == LANES) {
-    own->active &= step(t, own->carried, places, tables, own->active);
-    return;
-  }
-  for (int i = 0; i < in_place; i++) {
+/* A step of one vector that cannot work in the arrays themselves, which are the inputs and then the records. One that
+ * is not whole goes through the spare vectors, and outer products' factors go to the place `waiting` of a block. */
+static int advance_apart(int t, Rollouts *own, const Array *arrays, const int64_t *strides, const void **tables,
+                         int waiting) {
+  const int count = LOOP.inputs + LOOP.records, in_arrays = LOOP.outer ? LOOP.inputs : count;
+  const int partial = own->width < LANES;
+  for (int i = 0; partial && i < in_arrays; i++) {
     if (!arrays[i].column) continue;
+    own->places[i] = (Place){(real_one *)arrays[i].spare, LANES};
     if (i < LOOP.inputs || LOOP.pooled) load_lanes(arrays[i].spare, &arrays[i], t, own);
-    places[i] = (Place){(real_one *)arrays[i].spare, LANES};
   }
-  own->active &= step(t, own->carried, places, tables, own->active);
-  for (int i = LOOP.inputs; i < in_place; i++) store_lanes(arrays[i].spare, &arrays[i], t, own);
-  for (int i = in_place; i < count; i++)
+  for (int i = in_arrays; i < count; i++) own->places[i] = (Place){(real_one *)&arrays[i].spare[waiting], BLOCK * LANES};
+  const int goes_on = advance(t, &own, 1, strides, tables);
+  for (int i = LOOP.inputs; partial && i < in_arrays; i++) store_lanes(arrays[i].spare, &arrays[i], t, own);
+  for (int i = in_arrays; partial && i < count; i++)
     for (int k = 0; k < arrays[i].size; k++)
       for (int lane = own->width; lane < LANES; lane++) arrays[i].spare[k * BLOCK + waiting][lane] = 0;
+  return goes_on;
 }
 
 static int64_t size_of(const XLA_FFI_Buffer *buffer) {
@@ -114,29 +108,40 @@ static int64_t size_of(const XLA_FFI_Buffer *buffer) {
 static void run(int steps, XLA_FFI_Buffer **in, XLA_FFI_Buffer **out, const Array *arrays, const void **tables,
                 real *carried, int carried_size, real *sums) {
   const int64_t rows = in[0]->dims[2], columns = in[0]->dims[3];
-  Place places[LOOP.inputs + LOOP.records + 1];
-  int waiting = 0;
+  const int inputs = LOOP.inputs, count = inputs + LOOP.records, outer = LOOP.outer, in_arrays = outer ? inputs : count;
+  const int first_step = LOOP.reverse ? steps - 1 : 0, direction = LOOP.reverse ? -1 : 1;
+  Place places[GROUP][count + 1];
+  int64_t strides[count + 1];
+  for (int i = 0; i < count; i++) strides[i] = direction * arrays[i].time;
+  Array first_carry[LOOP.carries], last_carry[LOOP.carries];
+  for (int i = 0; i < LOOP.carries; i++) first_carry[i] = array_of(in[i], 1, 0), last_carry[i] = array_of(out[i], 1, 0);
+  int waiting = 0; /* steps whose outer products have not been added yet */
   mask numbers;
   EACH_LANE numbers[lane] = lane;
   for (int64_t row = 0, column = 0; row < rows;) {
-    Rollouts group[GROUP], *running[GROUP];
-    int members = 0;
+    Rollouts group[GROUP], *running[GROUP], *running_apart[GROUP];
+    int members = 0, going = 0, going_apart = 0;
     for (; members < GROUP && row < rows; members++) {
       const int width = columns - column < LANES ? columns - column : LANES;
-      group[members] = (Rollouts){numbers < width, carried + members * carried_size, row, column, width};
-      carry(in, running[members] = &group[members], 0);
+      Rollouts *own = &group[members];
+      if (outer || width < LANES) running_apart[going_apart++] = own;
+      else running[going++] = own;
+      *own = (Rollouts){numbers < width, carried + members * carried_size, places[members], row, column, width};
+      carry(first_carry, own, 0);
+      for (int i = 0; i < in_arrays; i++) own->places[i] = (Place){place_in(&arrays[i], first_step, own), arrays[i].across};
       if ((column += LANES) >= columns) row++, column = 0;
     }
-    for (int taken = 0, count = members; taken < steps && count; taken++) {
-      const int t = LOOP.reverse ? steps - 1 - taken : taken, before = count;
-      count = 0;
-      for (int i = 0; i < before; i++) {
-        take_step(t, running[i], arrays, places, tables, waiting);
-        if (any(running[i]->active)) running[count++] = running[i];
-        if (LOOP.outer && ++waiting == BLOCK) add_outer(sums, arrays + LOOP.inputs, BLOCK), waiting = 0;
+    for (int taken = 0; taken < steps && going + going_apart; taken++) {
+      const int t = first_step + direction * taken, before = going_apart;
+      going = advance(t, running, going, strides, tables);
+      going_apart = 0;
+      for (int member = 0; member < before; member++) {
+        Rollouts *own = running_apart[member];
+        if (advance_apart(t, own, arrays, strides, tables, waiting)) running_apart[going_apart++] = own;
+        if (outer && ++waiting == BLOCK) add_outer(sums, arrays + inputs, BLOCK), waiting = 0;
       }
     }
-    for (int i = 0; i < members; i++) carry(out, &group[i], 1);
+    for (int i = 0; i < members; i++) carry(last_carry, &group[i], 1);
   }
   if (LOOP.outer) add_outer(sums, arrays + LOOP.inputs, waiting);
 }

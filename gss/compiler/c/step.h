@@ -8,8 +8,31 @@ typedef struct {
   int64_t across; /* from one number of a vector to the next */
 } Place;
 
-/* One step of a vector of rollouts. `places` are its inputs and then its records. Gives the lanes that go on. */
-mask step(int t, real *carried, const Place *places, const void *const *tables, mask active);
+/* A vector of rollouts. */
+typedef struct {
+  mask active;
+  real *carried;
+  Place *places; /* of its inputs and then its records, at the step that comes next */
+  int64_t row, column;
+  int width; /* fewer than LANES at the end of a row */
+} Rollouts;
+
+/* Take step t of `count` vectors, and move their places on by the `strides`. Those that go on stay in `running`, and
+ * their number is returned. It is compiled with each printed `step`, since a call would cost as much as a small one. */
+int advance(int t, Rollouts **running, int count, const int64_t *strides, const void *const *tables);
+#define ADVANCE(arrays) \
+  int advance(int t, Rollouts **running, int count, const int64_t *strides, const void *const *tables) { \
+    int going = 0; \
+    for (int member = 0; member < count; member++) { \
+      Rollouts *own = running[member]; \
+      Place *places = own->places; \
+      const mask active = own->active & step(t, own->carried, places, tables, own->active); \
+      own->active = active; \
+      _Pragma("GCC unroll 16") for (int i = 0; i < arrays; i++) places[i].first += strides[i]; \
+      if (any(active)) running[going++] = own; \
+    } \
+    return going; \
+  }
 
 /* As in steps.py. For each input, whether its lanes differ, and a window's stride. */
 extern const struct Loop {

@@ -13,6 +13,7 @@ from gss.compiler.program import Value
 from gss.compiler.rules.arrays import Rule, along, constant
 from gss.compiler.rules.elementwise import SCALAR, sorts_before
 
+_CHAINS = 4  # that a long reduction is split into, as in XLA, so that the processor can overlap them
 # By the name of a reduction: the primitive that combines two entries, and the result where there are none.
 _COMBINE = {
     "sum": ("add", 0),
@@ -28,7 +29,12 @@ _COMBINE = {
 def _reduce(name: str, b: Builder, x: np.ndarray, *, axes: Sequence[int], **_: Any) -> np.ndarray:
     primitive, empty = _COMBINE[name]
     combine = partial(SCALAR[primitive], b)
-    return along(lambda values: reduce(combine, values) if values else empty, x, axes)
+
+    def total(values: list[Value]) -> Value:
+        chains = _CHAINS if len(values) > 2 * _CHAINS else 1
+        return reduce(combine, [reduce(combine, values[i::chains]) for i in range(chains)]) if values else empty
+
+    return along(total, x, axes)
 
 
 def _cumulate(name: str, b: Builder, x: np.ndarray, *, axis: int, reverse: bool, **_: Any) -> np.ndarray:
