@@ -12,7 +12,8 @@ from docs.rebuild.episodes import best_known, load
 from docs.rebuild.markdown import fixed, table
 
 _SOLVED = [
-    *(settings.SWING, settings.max_call(5), settings.LOST_SALES, settings.SUPPLY_CHAIN, settings.NOISY_CAR),
+    *(settings.SWING, settings.max_call(5), settings.LOST_SALES, settings.SUPPLY_CHAIN),
+    *(settings.FIXED_COST, settings.DUAL_SOURCING, settings.PUDDLES, settings.NOISY_CAR),
     *(settings.HILL_CAR, settings.MOUNTAIN_CAR, settings.storage(1), settings.storage(8)),
 ]
 # By assets, from Becker, Cheridito and Jentzen (2019).

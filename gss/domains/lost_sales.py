@@ -6,14 +6,14 @@ from jax import Array
 from scipy import special
 
 import gss
-from gss.domains._parameters import size
+from gss.domains._demand import Demand
+from gss.domains._parameters import amount, size
 from gss.domains.solutions import Solution
-from gss.errors import is_number
 
 MEAN_DEMAND, MOST_ORDER, HORIZON = 5.0, 12, 100
 DEMANDS = np.arange(22)  # a larger one has a chance of 2e-8
-AT_MOST = special.pdtr(DEMANDS, MEAN_DEMAND)  # Poisson's distribution function
-CHANCES, THRESHOLDS = np.diff(AT_MOST, prepend=0.0) / AT_MOST[-1], special.ndtri(AT_MOST[:-1])
+DEMAND = Demand.of(special.pdtr(DEMANDS, MEAN_DEMAND))
+CHANCES = DEMAND.chances
 LONGEST_SOLVED = 4  # the longest lead time whose states fit in a table
 # The least mean cost of an episode by penalty, for lead times 1 to 4.
 LEAST_COSTS: dict[float, tuple[float, ...]] = {
@@ -24,7 +24,7 @@ LEAST_COSTS: dict[float, tuple[float, ...]] = {
 
 
 def _step(s: Array, a: Array, xi: Array) -> Array:
-    demand = jnp.sum(jnp.where(xi[0] > jnp.asarray(THRESHOLDS, float), 1.0, 0.0))
+    demand = DEMAND.draw(xi[0])
     queue = jnp.concatenate([s[1:], jnp.clip(a, 0.0, MOST_ORDER)])
     return jnp.concatenate([jnp.maximum(s[:1] - demand, 0.0) + queue[:1], queue[1:]])
 
@@ -47,20 +47,17 @@ def lost_sales(lead_time: int = 4, penalty: float = 9.0) -> gss.Domain:
     A unit left over costs 1 and a lost sale `penalty`. The guide orders up to the newsvendor's base stock.
     """
     lead_time = size("lost-sales", "lead_time", lead_time, most=20)
-    if not is_number(penalty) or not 0 < penalty <= 1000:
-        raise gss.InputError(
-            f"Domain 'lost-sales': `penalty` must be a number above 0 and at most 1000, not {penalty!r}."
-        )
+    penalty = amount("lost-sales", "penalty", penalty, most=1000)
     level = _newsvendor_level(lead_time, penalty)
     least_cost = dict(enumerate(LEAST_COSTS.get(penalty, ()), 1)).get(lead_time)
     exact = lead_time <= LONGEST_SOLVED
-    solution = Solution("lost_sales" if exact else "capped_base_stock", lead_time=lead_time, penalty=float(penalty))
+    solution = Solution("lost_sales" if exact else "capped_base_stock", lead_time=lead_time, penalty=penalty)
     return gss.Domain(
         name="lost-sales",
         initial=lambda key: jnp.full(lead_time, MEAN_DEMAND),
         step=_step,
         noise_dim=1,
-        reward=lambda s, a, s_next: -cost(s[0], float(penalty)),
+        reward=lambda s, a, s_next: -cost(s[0], penalty),
         actions=gss.Box([0.0], [MOST_ORDER]),
         horizon=HORIZON,
         guide=lambda s: jnp.maximum(level - jnp.sum(s, keepdims=True), 0.0),

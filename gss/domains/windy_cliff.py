@@ -6,11 +6,13 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss.domains._parameters import amount
 from gss.domains.solutions import Solution
 
-WIND = np.array([0.15, 0.33])  # standard deviation of a gust, along the cliff and across it
+BREEZE, WIND = 0.15, 0.33  # standard deviations of a gust: along the cliff, and by default across it
 GOAL, FALL, HORIZON = 9.0, -50.0, 30
 CHASM_X, CHASM_Y = (2.0, 8.0), (2.0, 8.0)  # the cliff is at y = 0
+OPTIMA = {WIND: -10.19}  # by the wind
 
 
 def fell(s: Array) -> Array:
@@ -26,23 +28,25 @@ def _walk_round(s: Array) -> Array:
     )
 
 
-def windy_cliff() -> gss.Domain:
+def windy_cliff(wind: float = WIND) -> gss.Domain:
     """Reach x = 9 in few steps. The state is (x, y); the action is a stride.
 
-    The passage is safe for a walker who corrects every gust, and deadly for a fixed list of strides.
+    The passage is safe for a walker who corrects every gust, and deadly for a fixed list of strides. `wind` is the
+    standard deviation of a gust across the passage. In a gale the long way round is better.
     """
-    solution = Solution("windy_cliff")
+    wind = amount("windy-cliff", "wind", wind, most=1)
+    gusts, solution = np.array([BREEZE, wind]), Solution("windy_cliff", wind=wind)
     return gss.Domain(
         name="windy-cliff",
         initial=lambda key: jnp.array([0.0, 1.0 + 2.0 * jax.random.uniform(key)]),
-        step=lambda s, a, xi: s + a + WIND * xi,
+        step=lambda s, a, xi: s + a + gusts * xi,
         noise_dim=2,
         reward=lambda s, a, s_next: jnp.where(fell(s_next), FALL, -1.0),
         actions=gss.Box([-1.0, -1.0], [1.0, 1.0]),
         horizon=HORIZON,
         terminal=lambda s: fell(s) | (s[0] >= GOAL),
         guide=_walk_round,
-        best_known=-10.19,
+        best_known=OPTIMA.get(wind),
         best_known_kind="optimum",
         value=solution.value,
         controllers={"reference": solution.reference},

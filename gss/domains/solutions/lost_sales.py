@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from gss.domains import lost_sales as problem
+from gss.domains.solutions._grids import straight_on
 
 STOCKS, ORDERS = np.arange(64), np.arange(problem.MOST_ORDER + 1)
 LAYERS = 32  # with more steps left, the orders stay the same and each step adds the long-run cost
@@ -25,8 +26,7 @@ def solve(lead_time: int, penalty: float) -> dict[str, np.ndarray]:
     costs = np.zeros((LAYERS + 1, len(STOCKS), *[len(ORDERS)] * (lead_time - 1)))
     orders = np.zeros_like(costs)
     for left in range(LAYERS):
-        last = costs[left]
-        continued = np.concatenate([last[:-1], last[-1] + np.multiply.outer(ORDERS, last[-1] - last[-2])])
+        continued = straight_on(costs[left], 0, problem.MOST_ORDER)
         ahead = np.tensordot(left_over, continued[STOCKS[:, None] + ORDERS], 1)  # [*state, order]
         costs[left + 1], orders[left + 1] = today + ahead.min(axis=-1), ahead.round(6).argmin(axis=-1)
     start = (round(problem.MEAN_DEMAND),) * lead_time

@@ -12,7 +12,7 @@ from jax import Array
 from scipy import special
 
 from gss.domains import supply_chain as problem
-from gss.domains.solutions._grids import position
+from gss.domains.solutions._grids import in_a_line
 
 CELL = 0.1
 STOCKS = CELL * np.arange(-1000, 3001)
@@ -59,10 +59,7 @@ def solve() -> dict[str, np.ndarray]:
 
 
 def value(tables: dict[str, Array], s: Array, steps_left: Array) -> Array:
-    cells = position(STOCKS, jnp.cumsum(s))
-    below = jnp.clip(jnp.floor(cells), 0, len(STOCKS) - 2).astype(int)
-    low, high = (tables["costs"][steps_left, jnp.arange(4), cell] for cell in (below, below + 1))
-    return -jnp.sum(low + (cells - below) * (high - low))
+    return -in_a_line(STOCKS, jnp.cumsum(s), lambda cell: tables["costs"][steps_left, jnp.arange(4), cell]).sum()
 
 
 def reference(tables: dict[str, Array], s: Array, steps_left: Array) -> Array:

@@ -18,7 +18,7 @@ def centres(cell: float = CELL) -> list[np.ndarray]:
     return [np.arange(low + cell / 2, high, cell) for low, high in REGION]
 
 
-def solve(cell: float = CELL) -> dict[str, np.ndarray]:
+def solve(cell: float = CELL, wind: float = problem.WIND) -> dict[str, np.ndarray]:
     """`values` [steps left, x, y], and `aims` [steps left - 1, x, y]: the value of a stride that aims at a cell."""
     states = jnp.asarray(np.meshgrid(*centres(cell), indexing="ij"))
     fell = np.asarray(problem.fell(states))
@@ -26,7 +26,7 @@ def solve(cell: float = CELL) -> dict[str, np.ndarray]:
     values, aims = [np.zeros(fell.shape)], []
     for _ in range(problem.HORIZON):
         aim = np.where(fell, problem.FALL, -1.0) + goes_on * values[-1]
-        for axis, gust in enumerate(problem.WIND / cell):
+        for axis, gust in enumerate(np.array([problem.BREEZE, wind]) / cell):
             reach = np.ceil(GUST_REACH * gust)
             chances = np.diff(special.ndtr((np.arange(-reach, reach + 2) - 0.5) / gust))
             aim = ndimage.convolve1d(aim, chances, axis, mode="nearest")
@@ -35,10 +35,10 @@ def solve(cell: float = CELL) -> dict[str, np.ndarray]:
     return {"values": np.array(values), "aims": np.array(aims)}
 
 
-def value(tables: dict[str, Array], s: Array, steps_left: Array) -> Array:
+def value(tables: dict[str, Array], s: Array, steps_left: Array, **_: float) -> Array:
     return interpolate(tables["values"], steps_left, centres(), s)
 
 
-def reference(tables: dict[str, Array], s: Array, steps_left: Array) -> Array:
+def reference(tables: dict[str, Array], s: Array, steps_left: Array, **_: float) -> Array:
     strides = jnp.asarray(STRIDES, s.dtype)
     return strides[:, jnp.argmax(interpolate(tables["aims"], steps_left - 1, centres(), s[:, None] + strides))]

@@ -39,7 +39,8 @@ def file(tmp_path, monkeypatch):
 def test_every_built_in_domain_has_its_name():
     assert gss.domains.names() == [
         *("rotating-ddi", "lunar-lander", "reacher", "windy-cliff", "storage", "swing", "max-call", "lost-sales"),
-        *("supply-chain", "noisy-mountain-car", "hill-car", "mountain-car"),
+        *("supply-chain", "fixed-cost-inventory", "dual-sourcing", "puddle-world"),
+        *("noisy-mountain-car", "hill-car", "mountain-car"),
     ]
     assert all(gss.domains.load(name).name == name for name in gss.domains.names() if name != "reacher")
     assert gss.domains.load(" Lunar_Lander").name == "lunar-lander"

@@ -21,6 +21,9 @@ def mean_value_of_the_start(domain):
     """By evenly spaced quantiles of each coordinate, which is exact where the value is a sum over them."""
     starts = np.asarray(jax.vmap(domain.initial)(jax.random.split(jax.random.key(0), 4000)))
     quantiles = stats.norm.ppf((np.arange(len(starts)) + 0.5) / len(starts))[:, None]
+    if domain.name == "puddle-world":  # its starts are uniform, and matter much
+        grid = (np.indices((200, 200)).reshape(2, -1).T + np.array([0.25, 0.5])) / 200
+        starts = grid[grid.sum(axis=1) < 1.9]
     if domain.name in ("storage", "swing"):  # their starts are normal, and matter much
         shock = 0.5 if domain.name == "storage" else np.sqrt((1 - np.exp(-8 / 365)) / 8)
         varies = starts.std(0) > 0
@@ -45,6 +48,10 @@ def mean_value_of_the_start(domain):
         ("max-call", {"assets": 50}, 600, 32, 0.01, 69.56, 69.95),
         ("lost-sales", {}, 20, 256, 0.01, -683.6, -680),
         ("supply-chain", {}, 20, 256, 0.1, -4800, -4700),
+        ("fixed-cost-inventory", {}, 20, 256, 0.1, -3512.53, -3512.53),
+        ("dual-sourcing", {}, 20, 250, 0.05, -2317.43, -2317.43),
+        ("dual-sourcing", {"lead_time": 3, "price": 10}, 20, 250, 0.05, -2060, -2020),
+        ("puddle-world", {}, 100, 64, 0.03, -30, -18),
         ("noisy-mountain-car", {}, 200, 4, 0.01, 40.87, 41),
         ("hill-car", {}, 600, 32, 0.01, 67.3, 68),
         ("mountain-car", {}, 100, 1, 0.01, 97.7, 100),
@@ -71,6 +78,8 @@ def test_reference_earns_the_best_known_return(walk, name, params, episodes, dra
         ("max-call", {}, 0.2),
         ("lost-sales", {}, 0.05),
         ("lost-sales", {"lead_time": 1, "penalty": 2.5}, 0.05),
+        ("fixed-cost-inventory", {"mean_demand": 25}, 0.1),
+        ("puddle-world", {"noise": 0.03}, 0.05),
         ("supply-chain", {}, 1.0),  # where the bound on a shipment binds, the value is a little too high
     ],
 )
@@ -102,12 +111,21 @@ def test_every_built_in_domain_says_what_it_knows():
     assert [d.name for d in domains if d.value is None] == ["lunar-lander"]
     assert [d.name for d in domains if "reference" not in d.controllers] == ["rotating-ddi", "lunar-lander", "reacher"]
     optima = {"windy-cliff", "storage", "swing", "max-call", "lost-sales", "supply-chain"}
+    optima |= {"fixed-cost-inventory", "dual-sourcing", "puddle-world"}
     assert {d.name for d in domains if d.best_known_kind == "optimum"} == optima
 
 
 @pytest.mark.parametrize(
     ("name", "params"),
-    [("max-call", {"assets": 4}), ("lost-sales", {"penalty": 5}), ("lost-sales", {"lead_time": 5})],
+    [
+        ("max-call", {"assets": 4}),
+        ("lost-sales", {"penalty": 5}),
+        ("lost-sales", {"lead_time": 5}),
+        ("windy-cliff", {"wind": 0.5}),
+        ("puddle-world", {"noise": 0.02}),
+        ("dual-sourcing", {"price": 7}),
+        ("fixed-cost-inventory", {"mean_demand": 5}),
+    ],
 )
 def test_no_figure_is_claimed_where_none_is_known(name, params):
     assert gss.domains.load(name, **params).best_known is None
@@ -120,10 +138,25 @@ def test_no_figure_is_claimed_where_none_is_known(name, params):
         ("max-call", "assets", 101),
         ("lost-sales", "lead_time", 21),
         ("lost-sales", "penalty", 1e4),
+        ("windy-cliff", "wind", 2),
+        ("fixed-cost-inventory", "mean_demand", 41),
+        ("dual-sourcing", "lead_time", 1),
+        ("dual-sourcing", "price", 500),
+        ("puddle-world", "noise", 0.3),
     ],
 )
 def test_a_bad_parameter_is_refused_by_name(name, parameter, too_much):
-    for bad in [0, -1, True, "3", None, [2], float("nan"), too_much, *[2.5] * (parameter != "penalty")]:
+    for bad in [
+        0,
+        -1,
+        True,
+        "3",
+        None,
+        [2],
+        float("nan"),
+        too_much,
+        *[2.5] * (parameter in ("count", "assets", "lead_time")),
+    ]:
         with pytest.raises(gss.InputError, match=f"Domain '{name}': `{parameter}` must be .*, not "):
             gss.domains.load(name, **{parameter: bad})
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import gss
 from docs.measure.simulation import guide_returns
 from docs.measure.windy_cliff import DOMAIN, open_loop_returns, optima
 
@@ -33,3 +34,12 @@ def test_the_guide_is_safe_and_slow():
 def test_a_replanned_open_loop_plan_is_misled():
     earned = open_loop_returns()
     assert earned.mean() + 3 * stats.sem(earned) < DOMAIN.best_known - 2
+
+
+def test_in_a_gale_the_optimum_goes_round():
+    gale, start = gss.domains.load("windy-cliff", wind=0.7), jnp.array([0.0, 2.0])
+    assert gale.step(ZERO, ZERO, jnp.ones(2)).tolist() == pytest.approx([0.15, 0.7])
+    assert gale.value(start, 30) == pytest.approx(-15.3, abs=0.1)
+    before_the_passage = jnp.array([0.5, 2.0])
+    assert gale.controllers["reference"](before_the_passage, 30)[1] == 1
+    assert DOMAIN.controllers["reference"](before_the_passage, 30)[1] < 0
