@@ -80,14 +80,14 @@ class Engine:
 
     def trajectory(self, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states [steps, n] before and after each of `controls` [steps, m], as `mj_step` runs on from rest."""
-        data, states = self.new_data(), []
+        data = self.new_data()
+        states = [np.concatenate([data.qpos, data.qvel, data.act])]
         for control in controls:
-            states.append(np.concatenate([data.qpos, data.qvel, data.act]))
             data.ctrl = control
-            after = self._advanced(data)
-            if after is None:
-                return np.array(states[:-1]), np.array(states[1:])
-        return np.array(states), np.array([*states[1:], after])
+            if (after := self._advanced(data)) is None:
+                break
+            states.append(after)
+        return np.array(states)[:-1], np.array(states)[1:]
 
     def from_cold(self, state: np.ndarray, control: np.ndarray) -> np.ndarray:
         """What the C function gives, without compiling it."""

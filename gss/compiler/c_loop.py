@@ -14,7 +14,7 @@ from jax import Array
 from gss.compiler import building, kernels, plain_loop
 from gss.compiler.interpreter import lower_jaxpr
 from gss.compiler.printers.c_source import CPrinter, c_type
-from gss.compiler.program import BOOL, FLOAT64, INT32, Program
+from gss.compiler.program import BOOL, FLOAT64, INT32, Assign, Program, walk
 from gss.compiler.steps import Loop, Vectors, Windows
 
 Shape = tuple[int, ...]
@@ -22,6 +22,8 @@ Shape = tuple[int, ...]
 # A printed step is simplified already, so it gains little from -O2 but the fusing of products with sums.
 # Its whole numbers wrap around, as in JAX.
 _STEP_FLAGS = "-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fwrapv"
+# A step with many of these, as a network has, calls them. GCC takes 15 ms over each copy that is written out.
+_WRITTEN_OUT, _MOST_WRITTEN_OUT = ("exp", "log", "tanh", "sin", "cos"), 48
 
 
 def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: Array) -> tuple[Vectors, Vectors]:
@@ -43,7 +45,9 @@ def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: A
     layouts = [(x.shape[-1] > 1, window or 0) for x, window in zip(arrays, windows, strict=True)]
     source, tables = _source(loop, program, carries, layouts, record_sizes)
     precision = f"#define DOUBLES {int(real == FLOAT64)}\n"
-    name = building.build(precision + source, _STEP_FLAGS, linked_with=precision + '#include "loop.c"')
+    functions = sum(isinstance(x, Assign) and x.operation in _WRITTEN_OUT for x in walk(program.body))
+    flags = [*_STEP_FLAGS, f"-DCALLS_FUNCTIONS={functions > _MOST_WRITTEN_OUT:d}"]
+    name = building.build(precision + source, flags, linked_with=precision + '#include "loop.c"')
 
     shapes: list[Shape] = [x.shape for x in carry]
     if loop.records == "outer":

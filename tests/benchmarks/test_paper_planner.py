@@ -119,3 +119,17 @@ def test_tuning_trials_are_valid_and_some_keep_the_graph_that_a_budget_chooses(g
         paper.GSS_PAPER.check(Setup(domain, paper.PaperOptions(**options), 0.01))
     assert any(options and not options.keys() & {"depth", "top_fraction", "rollout_steps"} for options in drawn)
     assert any(options.get("depth", 0) > 5 for options in drawn)
+
+
+@pytest.mark.parametrize("budget", [0.001, 1.0])
+def test_the_mean_time_of_a_long_episode_is_found_from_a_few_decisions(monkeypatch, budget):
+    clock = types.SimpleNamespace(now=0.0, decisions=0)
+
+    def act(state, steps_left):
+        clock.now, clock.decisions = clock.now + budget * steps_left / 30.5, clock.decisions + 1
+        return types.SimpleNamespace(action=np.zeros(1))
+
+    monkeypatch.setattr(calibration, "time", types.SimpleNamespace(perf_counter=lambda: clock.now))
+    agent = types.SimpleNamespace(reset=lambda seed: None, act=act)
+    assert calibration.mean_decision_time(agent, gss.domains.load("storage"), budget) == pytest.approx(budget, rel=0.02)
+    assert clock.now < 1 + 5 * budget

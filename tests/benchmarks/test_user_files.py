@@ -10,7 +10,7 @@ import uuid
 import pandas as pd
 import pytest
 
-from benchmarks.results import sources
+from benchmarks.results import folder, sources
 from benchmarks.suites import loaded_domains
 from gss.loading import precision
 from gss.loading.references import resolve
@@ -115,3 +115,20 @@ def test_a_run_without_a_home_or_a_working_compiler_says_what_it_lacks(user_fold
     assert rows["c_kernel"].tolist() == ["", "false"]
     versions = json.loads((user_folder / "results/suite/provenance.json").read_text())["runs"][0]["versions"]
     assert set(rows["jax_version"]) == {versions["jax"]}
+
+
+def test_a_row_says_whether_this_planners_rollouts_on_this_domain_ran_in_c(run, user_folder, c_compiler):
+    source = """\
+import dataclasses, jax, walk
+def ordinary():
+    return dataclasses.replace(walk.walk(), name="ordinary", reward=lambda s, a, x: jax.scipy.stats.norm.cdf(x[0]))
+def special():
+    return dataclasses.replace(walk.walk(), name="special", reward=lambda s, a, x: jax.lax.bessel_i0e(x[0]))
+"""
+    write(user_folder, {"two.py": source})
+    cem = {"name": "cem", "options": {"iterations": 1, "rollouts": 8}}
+    rows = run(seeds=1, domains=["two.py:special", "two.py:ordinary"], planners=[cem])
+    assert dict(zip(rows["domain"], rows["c_kernel"], strict=True)) == {"special": False, "ordinary": True}
+    with folder.opened(user_folder / "out") as store:
+        (reason,) = filter(None, (facts.get("c_kernel_obstacle") for facts in store.facts("setup")))
+    assert "`bessel_i0e`" in reason and "two.py:5" in reason

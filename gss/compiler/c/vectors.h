@@ -83,6 +83,11 @@ INLINE int any(mask lanes) {
 FLOAT_FUNCTIONS(f32, i32, INT32_MIN, 0x1p23f) FLOAT_FUNCTIONS(f64, i64, INT64_MIN, 0x1p52)
 
 /* The commonest functions of float32 are written out, since a call makes a step put all its registers away. */
+#if CALLS_FUNCTIONS
+#define FUNCTION static __attribute__((noinline, unused))
+#else
+#define FUNCTION INLINE
+#endif
 #define ROUNDING 12582912.0f  /* adding 1.5 * 2^23 rounds to a whole number, which is then in the lowest bits */
 #define LN2_HIGH 0.693359375f /* so few bits that its multiples are exact */
 #define LN2_LOW -2.12194440e-4f
@@ -92,7 +97,7 @@ FLOAT_FUNCTIONS(f32, i32, INT32_MIN, 0x1p23f) FLOAT_FUNCTIONS(f64, i64, INT64_MI
 
 /* exp(x) = 2^k exp(r) with |r| <= ln(2) / 2, by Taylor's series. The power is applied in halves, so that it can
  * overflow to infinity or fall to 0. */
-INLINE f32 exp_f32(f32 x) {
+FUNCTION f32 exp_f32(f32 x) {
   x = at_most_f32(at_least_f32(x, -104), 89);
   f32 shifted = x * LOG2_E + ROUNDING, k = shifted - ROUNDING, r = x - k * LN2_HIGH - k * LN2_LOW;
   f32 p = 1 + r * (1 + r * (0.5f + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r * (1.f / 720))))));
@@ -101,7 +106,7 @@ INLINE f32 exp_f32(f32 x) {
 }
 
 /* log(x) = k ln(2) + 2 artanh(z), with x / 2^k = (1 + z) / (1 - z) between the roots of 1/2 and 2. */
-INLINE f32 log_f32(f32 x) {
+FUNCTION f32 log_f32(f32 x) {
   i32 k = ((i32)x - (i32)spread(0.70710678f)) >> 23;
   f32 m = (f32)((i32)x - (k << 23)), z = (m - 1) / (m + 1), s = z * z;
   f32 series = z * (2 + s * (2.f / 3 + s * (2.f / 5 + s * (2.f / 7 + s * (2.f / 9)))));
@@ -111,7 +116,7 @@ INLINE f32 log_f32(f32 x) {
 }
 
 /* Near 0 the exponential form cancels, so Taylor's series takes over. */
-INLINE f32 tanh_f32(f32 x) {
+FUNCTION f32 tanh_f32(f32 x) {
   f32 s = x * x, near = x * (1 + s * (-1.f / 3 + s * (2.f / 15 + s * (-17.f / 315))));
   f32 far = 1 - 2 / (1 + exp_f32(2 * x));
   return pick(s < 0.04f, near, far);
@@ -119,7 +124,7 @@ INLINE f32 tanh_f32(f32 x) {
 
 /* sin(x + offset * pi), by Taylor's series within a quarter turn of the nearest zero. The error grows with x, but
  * stays below the spacing of floats there. */
-INLINE f32 sine(f32 x, float offset) {
+FUNCTION f32 sine(f32 x, float offset) {
   f32 shifted = (x * 0.31830988618f + offset) + ROUNDING, k = (shifted - ROUNDING) - offset;
   f32 r = at_most_f32(at_least_f32(x - k * PI_HIGH - k * PI_LOW, -1.6f), 1.6f), s = r * r;
   f32 p = -1.f / 6 + s * (1.f / 120 + s * (-1.f / 5040 + s * (1.f / 362880 + s * (-1.f / 39916800))));

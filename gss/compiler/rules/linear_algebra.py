@@ -24,8 +24,11 @@ def _dot_general(b: Builder, x: np.ndarray, y: np.ndarray, *, dimension_numbers:
         groups = batch, [axis for axis in range(array.ndim) if axis not in (*summed, *batch)], summed
         ordered = array.transpose([axis for group in groups for axis in group])
         sizes = [math.prod(array.shape[axis] for axis in group) for group in groups]
-        return each(lambda value: b.convert(value, held_as(result.dtype)), ordered.reshape(sizes))
+        if not array.size or dtype_of(array.flat[0]) == dtype:
+            return ordered.reshape(sizes)
+        return each(lambda value: b.convert(value, dtype), ordered.reshape(sizes))
 
+    dtype = held_as(result.dtype)
     left, right = map(arrange, (x, y), *dimension_numbers)
     products = [_times(b, xs, ys) for xs, ys in zip(left, right, strict=True)]
     return np.array(products, object).reshape(result.shape)

@@ -1,10 +1,14 @@
 import contextlib
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import gss
 from benchmarks.experiments import tuning
+from benchmarks.experiments.speed import planners as speed_planners
+from benchmarks.experiments.speed import sections as speed_sections
 from benchmarks.suites import expansion, suite_file
 
 SUITE = """
@@ -108,3 +112,15 @@ def test_tuning_on_reported_seeds_is_refused(user_folder, command_line):
 def test_an_unknown_section_of_speed_is_named(command_line):
     status, _, errors = command_line("speed", "--only", "bakcup")
     assert status == 2 and "Did you mean 'backup'" in errors
+
+
+def test_speed_is_shown_beside_another_checkout(command_line, monkeypatch, tmp_path):
+    def section(checkout=None):
+        yield "a figure", 2.0 if checkout is None else float("nan"), "s"
+
+    status, _, errors = command_line("speed", "--only", "steps", "--beside", tmp_path)
+    assert status == 2 and "git worktree" in errors
+    for table in speed_planners.SECTIONS, speed_sections.SECTIONS:
+        monkeypatch.setitem(table, "steps", section)
+    status, output, _ = command_line("speed", "--only", "steps", "--beside", Path(gss.__file__).parents[1])
+    assert not status and output.split()[-5:] == ["a", "figure", "2.00", "s", "fails"]
