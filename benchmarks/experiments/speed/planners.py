@@ -48,8 +48,8 @@ def steps(checkout: Path | None = None) -> Iterator[Figure]:
 def operations(checkout: Path | None = None) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as cache:
         for name in ordinary.OPERATIONS:
-            found = _probe(checkout, cache, f"{ordinary.__file__}:using", {"operation": name}, _BUDGET, "cem", "dpw")
-            yield f"{name}: CEM's steps over DPW's", found["cem"]["steps"] / found["dpw"]["steps"], "×"
+            both = _probe(checkout, cache, f"{ordinary.__file__}:using", {"operation": name}, _BUDGET, "cem", "dpw")
+            yield f"{name}: CEM's steps over DPW's", both["cem"]["steps"] / both["dpw"]["steps"], "×"
         for name, params in _RDDL.items() if importlib.util.find_spec("rddlrepository") else ():
             probed = _probe(checkout, cache, f"rddl/{name}_ippc2023/3", params, _RDDL_BUDGET, "gss", "cem")
             for planner, found in probed.items():
