@@ -6,7 +6,7 @@ import numpy as np
 
 import gss
 from baselines.trees.native.draws import Draws, seeded
-from baselines.trees.native.model import compile_programs
+from baselines.trees.native.model import search_functions
 from baselines.trees.options import DPWOptions, VPWOptions
 from gss.compiler.domains import lower_domain
 
@@ -16,9 +16,7 @@ _PATH = np.dtype([("node", "i8"), ("choice", "i8"), ("reward", "f8")])
 
 class Context(NamedTuple):
     # Addresses of the domain's compiled functions. `guide` is 0 if there is none.
-    step: int
-    reward: int
-    terminal: int
+    transition: int
     guide: int
     discount: float
     low: np.ndarray  # [m]
@@ -50,22 +48,21 @@ class Context(NamedTuple):
     candidate: np.ndarray  # [m]
     noise: np.ndarray  # [noise_dim]
     number: np.ndarray  # [1]
+    outcome: np.ndarray  # [2]: a reward, and whether the successor is terminal
 
 
 def make_context(
     domain: gss.Domain, options: DPWOptions, draws: Draws, rule: Any, actions: np.ndarray | None
 ) -> Context:
     """`actions` [count, m] stand in for the domain's own, as a finite set."""
-    functions = compile_programs(lower_domain(domain))
+    transition, guide = search_functions(lower_domain(domain))
     space = domain.actions
     if actions is None:
         actions = space.values if isinstance(space, gss.Finite) else np.empty((0, space.dim))
     voo = options if isinstance(options, VPWOptions) else VPWOptions(voo_explore=1.0)
     return Context(
-        step=functions["step"].address,
-        reward=functions["reward"].address,
-        terminal=functions["terminal"].address,
-        guide=functions["guide"].address if "guide" in functions else 0,
+        transition=transition,
+        guide=guide,
         discount=float(domain.discount),
         low=np.array(space.low),
         high=np.array(space.high),
@@ -84,4 +81,5 @@ def make_context(
         candidate=np.empty(space.dim),
         noise=np.empty(domain.noise_dim),
         number=np.empty(1),
+        outcome=np.empty(2),
     )

@@ -12,11 +12,8 @@ def simulate(context: Any, tree: Any, state: Any, action: Any, successor: Any) -
     """Write a random successor. Returns the reward, and whether the successor is terminal."""
     tree.used[0].steps += 1
     call(context.draws.normal, (context.generator, context.noise, len(context.noise)))
-    call(context.step, (state, action, context.noise, successor))
-    call(context.reward, (state, action, successor, context.number))
-    reward = context.number[0]
-    call(context.terminal, (successor, context.number))
-    return reward, context.number[0] != 0
+    call(context.transition, (state, action, context.noise, successor, context.outcome))
+    return context.outcome[0], context.outcome[1] != 0
 
 
 @inner
