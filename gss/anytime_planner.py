@@ -68,7 +68,7 @@ class AnytimePlanner:
         sizes = {"width": width, "n_actions": n_actions, "depth": depth, "lookahead": lookahead, "reach": reach}
         self._settings = settings = Settings.checked(domain, **sizes, rollouts=rollouts, scenarios=scenarios)
         without = [without] if isinstance(without, str) else list(without)
-        self._ingredients = chosen = ingredients.without(without)
+        chosen = ingredients.without(without)
         lengths = {"near": settings.lookahead} | (
             {"far": settings.reach} if settings.reach > settings.lookahead else {}
         )

@@ -34,8 +34,6 @@ def agreement(domain: gss.Domain, sample: Sample) -> Iterator[Finding]:
         return
     compiled, calls = compile_programs(programs), original.arguments
     yield original.judge("numba", {name: np.array(list(map(compiled[name], *calls[name]))) for name in calls})
-    if has_external_step(domain):
-        del calls["step"]  # Julia's planners call the same external step, which no other process can
     yield _in_julia(domain, original)
 
 
@@ -57,8 +55,10 @@ def _in_julia(domain: gss.Domain, original: "_Original") -> Finding:
     julia = julia_setup.any_executable()
     if julia is None:
         return Finding("skip", "julia", f"There is no Julia to run the exported module. {julia_setup.ADVICE}")
+    # Julia's planners call an external step in their own process, and no other process can.
+    calls = {name: rows for name, rows in original.arguments.items() if name != "step" or not has_external_step(domain)}
     try:
-        (results,) = run_in_julia(julia, [(julia_module(domain, portable=False), original.arguments)])
+        (results,) = run_in_julia(julia, [(julia_module(domain, portable=False), calls)])
     except (RuntimeError, OSError) as error:
         return Finding("FAIL", "julia", f"{julia}: {error}")
     finding = original.judge("julia", {name: result.outputs for name, result in results.items()})

@@ -13,6 +13,7 @@ from typing import Any
 
 import gss
 from benchmarks.results.digests import digest
+from gss.compiler.cache import digest_of_sources
 
 _OWN_ROOT = Path(gss.__file__).resolve().parent.parent
 _OWN_PACKAGES = ("gss", "baselines", "benchmarks")
@@ -61,12 +62,9 @@ def fingerprint(files: Iterable[Path]) -> str:
     return digest(sorted(_parsed(path.read_bytes(), path.suffix)[0] for path in files))
 
 
-@functools.cache
 def own_fingerprint() -> str:
     """Changes with any byte of the built-in planners' sources."""
-    folders = [_OWN_ROOT / name for name in ("gss", "baselines", "benchmarks/planners")]
-    files = [path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".c", ".cc", ".h")]
-    return digest(sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
+    return digest_of_sources(*(_OWN_ROOT / name for name in ("gss", "baselines", "benchmarks/planners")))
 
 
 def _closure(start: Path, root: Path, own: bool) -> list[Path]:

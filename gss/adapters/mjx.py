@@ -105,7 +105,7 @@ class _Physics:
         return [self._frame_skip, {name: np.array(value) for name, value in options.items()}, arrays]
 
     def warn_of_a_warm_start(self) -> None:
-        error = self._error(list(map(self.engine.from_cold, self._before, self._controls)))
+        error = self._error(self.engine.from_cold(self._before, self._controls))
         if error > _MOST_ERROR:
             warnings.warn(
                 f"This MuJoCo model's solver leans on its warm start, which a domain's state does not hold. So a step "

@@ -89,13 +89,15 @@ class Engine:
             states.append(after)
         return np.array(states)[:-1], np.array(states)[1:]
 
-    def from_cold(self, state: np.ndarray, control: np.ndarray) -> np.ndarray:
-        """What the C function gives, without compiling it."""
-        data = self.new_data()
-        data.qpos, data.qvel, data.act = np.split(state, [self._model.nq, self._model.nq + self._model.nv])
-        data.ctrl = control
-        after = self._advanced(data)
-        return np.full_like(state, np.nan) if after is None else after
+    def from_cold(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        """What the C function gives for these rows. Compiling that would add seconds to every load of a domain."""
+        data, results = self.new_data(), np.full_like(states, np.nan)
+        for result, state, control in zip(results, states, controls, strict=False):
+            data.qpos, data.qvel, data.act = np.split(state, [self._model.nq, self._model.nq + self._model.nv])
+            data.ctrl, data.time, data.qacc_warmstart = control, 0.0, 0.0
+            if (after := self._advanced(data)) is not None:
+                result[:] = after
+        return results
 
     def _advanced(self, data: Any) -> np.ndarray | None:
         """None once the simulation diverges."""

@@ -18,7 +18,7 @@ import jax
 from gss.compiler import cache, fallback
 
 _FOLDER = Path(__file__).with_name("c")
-# By name, which is how a planner's fingerprint finds them.
+# A planner's fingerprint finds the files that it is built from by these names.
 _SOURCES = "c/functions.c", "c/handler.h", "c/loop.c", "c/step.h", "c/vectors.h"
 # None of these changes a result by more than a rounding, or loses a NaN.
 _FLAGS = ["-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
@@ -98,7 +98,7 @@ def _compile(source: str, output: Path, flags: Sequence[str]) -> None:
 
 def toolchain() -> tuple[object, ...]:
     """All that a library depends on, besides its own source."""
-    return _own_sources(), _compiler(), _FLAGS, _target_of(_compiler()), jax.__version__
+    return cache.digest_of_sources(_FOLDER), _compiler(), _FLAGS, _target_of(_compiler()), jax.__version__
 
 
 def _digest(*inputs: object) -> str:
@@ -119,15 +119,16 @@ def _kept(name: str) -> Path:
 
 
 def _register(name: str, library: Path) -> None:
-    with suppress(OSError):  # glibc's functions of whole registers, which step.h uses where it finds them
-        ctypes.CDLL("libmvec.so.1", ctypes.RTLD_GLOBAL)
+    _load_libmvec()
     jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.CDLL(str(library)).handler), platform="cpu")
     _registered.add(name)
 
 
 @functools.cache
-def _own_sources() -> str:
-    return hashlib.sha256(b"".join((_FOLDER.parent / name).read_bytes() for name in _SOURCES)).hexdigest()
+def _load_libmvec() -> None:
+    """glibc's functions of whole registers, which step.h uses where it finds them."""
+    with suppress(OSError):
+        ctypes.CDLL("libmvec.so.1", ctypes.RTLD_GLOBAL)
 
 
 def _compiler() -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Where things are kept between runs to save time. All of it may be deleted."""
 
+import functools
 import hashlib
 import os
 import tempfile
@@ -37,3 +38,10 @@ def recall(path: Path) -> bytes | None:
         if hashlib.sha256(kept[:-size]).digest() == kept[-size:]:
             return kept[:-size]
     return None
+
+
+@functools.cache
+def digest_of_sources(*folders: Path) -> str:
+    """Changes with any byte of the Python and C files below the `folders`, as this process first finds them."""
+    files = sorted(path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".c", ".h"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

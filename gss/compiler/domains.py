@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss.compiler import jaxprs
+from gss.compiler import building, jaxprs
 from gss.compiler.builder import Builder
 from gss.compiler.interpreter import lower
 from gss.compiler.program import FLOAT64, Block, Call, LoweringError, Program, Value, dtype_of, walk
@@ -72,7 +72,9 @@ def _as_listed(guide: Program, actions: Finite) -> Program:
 
 
 def identity(domain: Domain) -> str | None:
-    """The same only for domains on which a planner's program is the same. None if that cannot be told."""
+    """The same only for domains on which a planner's program is the same. None if it cannot be told, or kept."""
+    if building.obstacle():
+        return None
     functions = planning_functions(domain).values()
 
     def results(vectors: dict[str, Array]) -> list[Array]:
@@ -85,8 +87,9 @@ def identity(domain: Domain) -> str | None:
 
     real = jnp.result_type(float)
     vectors = {name: jax.ShapeDtypeStruct((size,), real) for _, sizes in functions for name, size in sizes.items()}
-    traced = with_derivatives if jaxprs.can_trace(with_derivatives, vectors) else results
-    text = jax.jit(traced).lower(vectors).as_text()
+    differentiated = jax.jit(with_derivatives)  # so that it is traced once
+    traced = differentiated if jaxprs.can_trace(differentiated, vectors) else jax.jit(results)
+    text = traced.lower(vectors).as_text()
     constants = domain.actions, domain.horizon, domain.discount, domain.guide is None
     return None if "callback" in text else hashlib.sha256(f"{text}{constants}".encode()).hexdigest()
 

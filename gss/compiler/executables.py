@@ -34,7 +34,8 @@ def compiled(jitted: Any, arguments: tuple[Any, ...], identity: str | None) -> C
     """A jitted function, for arguments like these. An `identity` must cover all but them and our own sources."""
     structure = jax.tree.structure((arguments, {}))
     types = [str(jax.typeof(leaf)) for leaf in jax.tree.leaves(arguments)]
-    by_identity = identity and _path(identity, types, _own_sources(), repr(sorted(jax.config.values.items())))
+    settings = repr(sorted(jax.config.values.items()))
+    by_identity = identity and _path(identity, types, cache.digest_of_sources(_SOURCES), settings)
     if by_identity and (kept := _recall(by_identity)) and (found := _load(kept, structure)):
         fallback.note(*kept.obstacles)
         return found
@@ -122,9 +123,3 @@ def _processor() -> list[str]:
     with contextlib.suppress(OSError):
         return re.findall(r"^(?:model name|flags|Features).*", Path("/proc/cpuinfo").read_text(), re.M)[:2]
     return []
-
-
-@functools.cache
-def _own_sources() -> str:
-    files = sorted(path for path in _SOURCES.rglob("*") if path.suffix in (".py", ".c", ".h"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

@@ -41,8 +41,8 @@ def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: A
             _printing.reset(token)
         return plainly(obstacle)
 
-    if building.obstacle() or not all(carry[0].shape[1:]):
-        return plainly(building.obstacle())
+    if (obstacle := building.obstacle()) or not all(carry[0].shape[1:]):
+        return plainly(obstacle)
     return fallback.attempt("loops in C", in_c, plainly, noted=True)
 
 

@@ -12,7 +12,6 @@ import filelock
 import numba
 
 from gss.compiler import cache as kept
-from gss.compiler import threefry
 
 # Division by zero gives inf or NaN, as in JAX. Nothing allocates, so arrays need no reference counts.
 # `contract` fuses multiplications with additions, as XLA does, and assumes nothing about NaN.
@@ -45,9 +44,8 @@ def _digest(content: bytes) -> str:
 
 def cache_folder() -> Path:
     """Numba misses a change to a function that a cached one calls, so each version of the trees has its own."""
-    files = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(threefry.__file__)]
-    sources = b"".join(path.read_bytes() for path in files)
-    return kept.folder() / "numba" / _digest(sources + f"{numba.__version__} {sys.version}".encode())
+    sources = kept.digest_of_sources(Path(__file__).parents[1], Path(kept.__file__).parent)
+    return kept.folder() / "numba" / _digest(f"{sources} {numba.__version__} {sys.version}".encode())
 
 
 @functools.cache
