@@ -12,6 +12,7 @@ from gss.graph.plan import Plan
 from gss.graph.protocols import ActionProposal, Backup, Estimate, History, Pairs, StateProposal, Successors, TailValue
 from gss.graph.state_proposals import AlongPolicy, FittedGaussian, FixedGaussian, TransitionMixture
 from gss.graph.tails import PolicyRollout, Rollout
+from gss.graph_planner import GraphPlanner
 from gss.planner import Planner, stochastic_mesh
 from gss.rollouts import rollout
 from gss.spaces import Box, Finite
@@ -33,6 +34,7 @@ __all__ = [
     "Finite",
     "FittedGaussian",
     "FixedGaussian",
+    "GraphPlanner",
     "History",
     "InputError",
     "Learned",

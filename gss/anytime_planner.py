@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from gss.anytime import ingredients
 from gss.anytime.deadline import Carry, deadline_after, time_left
@@ -30,6 +30,22 @@ class Choice(NamedTuple):
     action: np.ndarray  # [m]
     passes: int
     work: float  # simulator steps
+
+
+def checked_moment(
+    domain: Domain, real: DTypeLike, state: ArrayLike, steps_left: int, seconds: float | None, passes: int | None
+) -> tuple[np.ndarray, int]:
+    """The state and the steps left, once all arguments of a `plan` have been checked."""
+    if (seconds is None) == (passes is None):
+        raise InputError("Give either `seconds` or `passes`.")
+    if seconds is None:
+        whole_number("passes", passes)
+    else:
+        number("seconds", seconds)
+    state = np.array(state, real)
+    if state.shape != (domain.state_dim,):
+        raise InputError(f"`state` has shape {state.shape}. Make it ({domain.state_dim},).")
+    return state, whole_number("steps_left", steps_left)
 
 
 class AnytimePlanner:
@@ -114,13 +130,8 @@ class AnytimePlanner:
         self, state: ArrayLike, steps_left: int, *, seconds: float | None = None, passes: int | None = None
     ) -> Choice:
         """Decide in `state` [n] within `seconds`, or in a number of `passes`, which is reproducible."""
-        if (seconds is None) == (passes is None):
-            raise InputError("Give either `seconds` or `passes`.")
-        deadline = None if seconds is None else deadline_after(number("seconds", seconds))
-        state = np.array(state, self._carry.work.dtype)
-        if state.shape != (self.domain.state_dim,):
-            raise InputError(f"`state` has shape {state.shape}. Make it ({self.domain.state_dim},).")
-        steps_left = whole_number("steps_left", steps_left)
+        state, steps_left = checked_moment(self.domain, self._carry.work.dtype, state, steps_left, seconds, passes)
+        deadline = None if seconds is None else deadline_after(seconds)
         # Asking again about the same moment goes on where the last call stopped.
         opening = not self._steps_left
         if not opening and (steps_left != self._steps_left or (state != self._state).any()):
@@ -133,7 +144,7 @@ class AnytimePlanner:
             fine = fits and bool(self._run("graph", 0).fine)
             self._time_shares.open(fine, finite=isinstance(self.domain.actions, Finite))
 
-        count, done, more = 0 if passes is None else whole_number("passes", passes), 0, True
+        count, done, more = passes or 0, 0, True
         while more:
             done += 1
             if deadline is None:

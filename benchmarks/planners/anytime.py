@@ -52,8 +52,10 @@ class AnytimeOptions(Options):
         return self.model_dump(include=set(_SMALLEST), exclude_none=True)
 
 
-class _AnytimeAgent:
-    def __init__(self, planner: gss.AnytimePlanner, sizes: dict[str, int], budget: float | None, passes: int) -> None:
+class AnytimeAgent:
+    def __init__(
+        self, planner: gss.AnytimePlanner | gss.GraphPlanner, sizes: dict[str, int], budget: float | None, passes: int
+    ) -> None:
         self._planner = planner
         self._limit: dict[str, Any] = {"passes": passes} if budget is None else {"seconds": budget}
         self.info = sizes
@@ -108,12 +110,12 @@ def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
     return scale
 
 
-def _build(setup: Setup[AnytimeOptions]) -> _AnytimeAgent:
+def _build(setup: Setup[AnytimeOptions]) -> AnytimeAgent:
     options, budget = setup.options, setup.budget
     sizes = _sizes(setup, 1.0 if budget is None else setup.calibrate(lambda: _calibrate(setup, budget))["scale"])
     planner, obstacles = _compiled(setup.domain, tuple(options.without), **sizes)
     fallback.note(*obstacles)
-    return _AnytimeAgent(planner, sizes, budget, options.passes or _PASSES)
+    return AnytimeAgent(planner, sizes, budget, options.passes or _PASSES)
 
 
 def _check(setup: Setup[AnytimeOptions]) -> None:

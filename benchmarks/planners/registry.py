@@ -19,6 +19,7 @@ from gss.loading.references import resolve
 
 BUILT_IN = {
     "gss": "benchmarks.planners.anytime:GSS",
+    "gss-graph": "benchmarks.planners.graph:GSS_GRAPH",
     "gss-paper": "benchmarks.planners.paper:GSS_PAPER",
     "dpw": "baselines.trees.widening:DPW",
     "vpw": "baselines.trees.widening:VPW",
@@ -38,7 +39,7 @@ BUILT_IN = {
 }
 
 # Suites from before these were built in may mean a domain's controller of the same name, so that comes first.
-_YIELDING = ("uct", "kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs", "policy-gradient")
+_YIELDING = ("uct", "kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs", "policy-gradient", "gss-graph")
 
 
 @dataclass(frozen=True)

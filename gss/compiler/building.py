@@ -19,7 +19,7 @@ from gss.compiler import cache, fallback
 
 _FOLDER = Path(__file__).with_name("c")
 # A planner's fingerprint finds the files that it is built from by these names.
-_SOURCES = "c/functions.c", "c/handler.h", "c/loop.c", "c/step.h", "c/vectors.h"
+_SOURCES = "c/functions.c", "c/handler.h", "c/lanes.h", "c/loop.c", "c/step.h", "c/vectors.h"
 # None of these changes a result by more than a rounding, or loses a NaN.
 _FLAGS = ["-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
 _FLAGS += ["-fopenmp-simd", "-fPIC", "-pipe"]

@@ -24,21 +24,26 @@ def _is_accepted(option: str, value: Any) -> bool:
     return True
 
 
-def jit(function: Callable[..., Any], optimised: bool = True) -> Any:
-    """`jax.jit` for a function that is only ever called from Python: JAX takes options at the top level alone."""
+def jit(function: Callable[..., Any], optimised: bool = True, updates: bool = False) -> Any:
+    """`jax.jit` for a function that is only ever called from Python: JAX takes options at the top level alone.
+
+    One that `updates` may overwrite its first argument, which must not be used again.
+    """
     wanted = _CPU_OPTIONS | ({} if optimised else _UNOPTIMISED) if jax.default_backend() == "cpu" else {}
     options = {option: value for option, value in wanted.items() if _is_accepted(option, value)}
-    return jax.jit(function, compiler_options=options or None)
+    return jax.jit(function, compiler_options=options or None, donate_argnums=(0,) if updates else ())
 
 
-def program(function: Callable[..., Any], identity: str | None = None, optimised: bool = True) -> Callable[..., Any]:
+def program(
+    function: Callable[..., Any], identity: str | None = None, optimised: bool = True, updates: bool = False
+) -> Callable[..., Any]:
     """`jit` for arguments that always have the same types. It is kept between processes, as `executables` tells."""
     found: Callable[..., Any] | None = None
 
     def call(*arguments: Any) -> Any:
         nonlocal found
         if found is None:
-            jitted = jit(function, optimised)
+            jitted = jit(function, optimised, updates)
             found = jitted if building.obstacle() else executables.compiled(jitted, arguments, identity)
         return found(*arguments)
 

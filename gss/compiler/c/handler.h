@@ -10,3 +10,7 @@ static inline int answered_version(XLA_FFI_CallFrame *frame) {
   metadata->traits = 0;
   return 1;
 }
+
+/* The buffers of a handler's `frame`. */
+#define argument(number) ((const XLA_FFI_Buffer *)frame->args.args[number])
+#define result(number) ((const XLA_FFI_Buffer *)frame->rets.rets[number])

@@ -18,7 +18,7 @@ from gss.sampling import random
 
 MOST_DIRECTIONS = 4  # that a kernel tells apart: a layer of a few hundred nodes cannot fill more
 _PROBES = 64  # nodes from which returns are simulated in a round
-_PROBE_STEPS = 24  # of such a rollout, which holds a random action: enough for delayed effects to show
+PROBE_STEPS = 24  # of such a rollout, which holds a random action: enough for delayed effects to show
 _DIFFERENCE = 0.4  # standard deviations to either side; wide enough that many differences straddle a jump
 _MEMORY = 0.3  # the share of the last estimate that a round keeps
 _NOISE_FLOOR = 0.03  # about the share of the largest eigenvalue that is left along a direction without effect
@@ -49,7 +49,9 @@ def learn(domain: Domain, key: Array, layers: Array, last: Metric, rounds: int) 
     def improve(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         products, work = carry
         directions = jnp.linalg.eigh(products)[1]
-        slopes, steps = _slopes(domain, random.fold(key, number), layers.reshape(-1, n), _times(colourer, directions))
+        slopes, steps = unit_slopes(
+            domain, random.fold(key, number), layers.reshape(-1, n), _times(colourer, directions)
+        )
         found = _times(_times(directions, _times(slopes, slopes.T)), directions.T)
         return _normalised(_MEMORY * products + (1 - _MEMORY) * _normalised(found)), work + steps
 
@@ -65,7 +67,9 @@ def learn(domain: Domain, key: Array, layers: Array, last: Metric, rounds: int) 
     return Metric(*(jnp.where(usable, new, old) for new, old in zip(learned, last, strict=True))), work
 
 
-def _slopes(domain: Domain, key: Array, nodes: Array, directions: Array) -> tuple[Array, Array]:
+def unit_slopes(
+    domain: Domain, key: Array, nodes: Array, directions: Array, steps: Array | int = PROBE_STEPS
+) -> tuple[Array, Array]:
     """Of the return along the columns of `directions` [n, n], from some of `nodes` [any, n], as [n, probes].
 
     Each gradient has length 1, so that a few wild rollouts do not decide. Also gives the simulator steps taken.
@@ -74,8 +78,8 @@ def _slopes(domain: Domain, key: Array, nodes: Array, directions: Array) -> tupl
     offsets = _DIFFERENCE * jnp.concatenate([directions, -directions], axis=1)
     starts = nodes[random.integers(node_key, len(nodes), (_PROBES,))].T[:, None] + offsets[..., None]
     actions = random.actions(action_key, domain.actions, (_PROBES,)).T[None, :, None]
-    calm = np.zeros((min(_PROBE_STEPS, domain.horizon), domain.noise_dim, 1, 1))
-    played = rollout(domain, lambda t, state, action: action, starts, jnp.asarray(calm), len(calm), [actions])
+    calm = np.zeros((min(PROBE_STEPS, domain.horizon), domain.noise_dim, 1, 1))
+    played = rollout(domain, lambda t, state, action: action, starts, jnp.asarray(calm), steps, [actions])
     ahead, behind = jnp.split(played.returns, 2)
     slopes = jnp.nan_to_num(ahead - behind, posinf=0.0, neginf=0.0)
     slopes /= jnp.abs(slopes).max(axis=0) + _TINY

@@ -12,7 +12,7 @@
 #include <string.h>
 
 #include "handler.h"
-#include "vectors.h"
+#include "lanes.h"
 
 #define CHUNK 128           /* logits held at once, for each lane */
 #define FLOOR -1e30f        /* the logit of no weight at all */
@@ -27,19 +27,6 @@ typedef struct {
   float *out; /* [4, rows] */
   int64_t rows, columns, *next_row; /* threads take rows in turn */
 } Job;
-
-/* Gives b where a is NaN. GCC does not see one instruction in the plain form, and immintrin.h is slow to read. */
-static inline f32 larger(f32 a, f32 b) {
-#if defined(__clang__)
-  return pick(a > b, a, b);
-#elif defined(__AVX512F__)
-  return __builtin_ia32_maxps512_mask(a, b, a, -1, 4);
-#elif defined(__AVX__)
-  return __builtin_ia32_maxps256(a, b);
-#else
-  return pick(a > b, a, b);
-#endif
-}
 
 /* 2^x for x <= 0, to 3e-6: a polynomial in the fraction, with the whole part added to the exponent's bits. */
 static inline f32 power_of_two(f32 x) {

@@ -1,0 +1,120 @@
+"""Building one graph after another through an episode, each as large as the time allows."""
+
+import math
+import time
+
+import jax
+import numpy as np
+from jax import Array
+
+from gss.anytime.deadline import time_left
+from gss.compiler import compiling
+from gss.graph.kept import stages
+from gss.graph.kept.nodes import SLICE
+from gss.graph.kept.pacing import Costs
+from gss.graph.kept.records import Graph
+from gss.graph.kept.stages import STAGES, Builder, Memory
+from gss.graph.layer import Root
+
+_FIRST_WIDTH = 128
+_GROWTH = 1.3  # slow, since each graph also improves the last one's actions and the places of its nodes
+# A graph grows while it takes no more decisions to build than so many, or than this share of the steps left.
+_MOST_DECISIONS, _MOST_SHARE = 2, 1 / 6
+_LONGEST_UNIT = 0.4  # and while no unit would take more than this share of a decision
+_WARM_UP_RUNS, _WARM_UP_SECONDS = 4, 0.5
+_OVER_ALL_NODES = "thin", "join", "back up"  # the stages whose units grow with the graph
+_ARRANGE, _JOIN = STAGES.index("arrange"), STAGES.index("join")
+
+
+def root_of(state: Array, numbers: Array) -> Root:
+    """From one array of uint32, as each transfer costs microseconds: two words of a key, and the steps left."""
+    return Root(state, jax.random.wrap_key_data(numbers[:2], impl="threefry2x32"), numbers[2].astype("int32"))
+
+
+class Growth:
+    """The host's side of a `Builder`. Construction compiles it, and times its stages from `state` [n]."""
+
+    def __init__(self, builder: Builder, state: np.ndarray, identity: str | None) -> None:
+        def advance(memory: Memory, state: Array, numbers: Array) -> tuple[Memory, Array]:
+            return builder.advance(memory, root_of(state, numbers), *numbers[3:].astype("int32").reshape(3, -1))
+
+        self._most_width = builder.width
+        self._advance = compiling.program(advance, identity and f"{identity} advance", updates=True)
+        self._init = compiling.program(builder.init, identity and f"{identity} init")
+        self.reset(0)
+        self._costs = {self._width: self._timed_stages(state, builder.domain.horizon)}
+
+    @property
+    def graph(self) -> Graph:
+        """The last that was finished. Its arrays hold only until the next is worked on."""
+        return self._memory.graph
+
+    def reset(self, seed: int) -> None:
+        self._memory: Memory = self._init()
+        self._seed, self._size = seed, float(min(_FIRST_WIDTH, self._most_width))
+        self._totals: list[int] = []  # the units of each stage of the graph that is being built
+        self._done: list[int] = []
+        self._began = 0  # the steps left then
+        self.finished = 0  # graphs
+
+    def finish(self, state: np.ndarray, steps_left: int) -> float:
+        """Finish one graph, however long it takes. Gives the simulator steps."""
+        return self._take(state, steps_left, self._wanted(steps_left), math.inf)
+
+    def work_until(self, state: np.ndarray, steps_left: int, deadline: float) -> float:
+        """Take as many units as fit. Gives the simulator steps."""
+        seconds, work, calls = time_left(deadline), 0.0, 0
+        while any(counts := self._costs[self._width].fitting(self._wanted(steps_left), time_left(deadline))):
+            work += self._take(state, steps_left, counts, seconds)
+            calls += 1
+        if not calls:
+            self._costs[self._width].doubt()
+        return work
+
+    @property
+    def _width(self) -> int:
+        return round(self._size / SLICE) * SLICE
+
+    def _wanted(self, steps_left: int) -> list[int]:
+        if not self._totals:
+            self._totals, self._done, self._began = stages.units(self._width, steps_left), [0] * len(STAGES), steps_left
+        return [total - done for total, done in zip(self._totals, self._done, strict=True)]
+
+    def _take(self, state: np.ndarray, steps_left: int, counts: list[int], budget: float) -> float:
+        costs, before = self._costs[self._width], self._done
+        work, seconds = self._run(state, steps_left, counts)
+        costs.learn([done - earlier for done, earlier in zip(self._done, before, strict=True)], seconds)
+        if self._done[-1]:
+            self.finished += 1
+            self._totals = []
+            quick = self._began - steps_left <= max(_MOST_DECISIONS, _MOST_SHARE * steps_left)
+            if quick and costs.call + _GROWTH * max(costs.units) <= _LONGEST_UNIT * budget:
+                width = self._width
+                self._size = min(_GROWTH * self._size, self._most_width)
+                factors = [self._width / width if stage in _OVER_ALL_NODES else 1.0 for stage in STAGES]
+                self._costs.setdefault(self._width, costs.scaled(factors))
+        return work
+
+    def _run(self, state: np.ndarray, steps_left: int, counts: list[int]) -> tuple[float, float]:
+        """Gives the simulator steps and the seconds."""
+        began = time.perf_counter()
+        ends = [done + count for done, count in zip(self._done, counts, strict=True)]
+        numbers = np.array([self._seed, 2 * self.finished, steps_left, *self._totals, *self._done, *ends], np.uint32)
+        self._memory, report = self._advance(self._memory, state, numbers)
+        slices, work = np.asarray(report).tolist()
+        if ends[_ARRANGE]:
+            self._totals[_JOIN] = int(slices)
+            ends[_JOIN] = min(ends[_JOIN], int(slices))
+        self._done = ends
+        return work, time.perf_counter() - began
+
+    def _timed_stages(self, state: np.ndarray, steps_left: int) -> Costs:
+        """The least times of a call that does nothing, and of each stage in a call of its own."""
+        runs: list[list[float]] = []
+        while len(runs) < _WARM_UP_RUNS and sum(map(sum, runs[1:])) < _WARM_UP_SECONDS:
+            self._totals = []
+            wanted = self._wanted(steps_left)
+            calls = [[0] * len(STAGES), *np.diag(wanted).tolist()]
+            runs.append([self._run(state, steps_left, counts)[1] for counts in calls])
+        call, *seconds = np.min(runs, axis=0).tolist()
+        return Costs(call, [(whole - call) / count for whole, count in zip(seconds, self._totals, strict=True)])

@@ -1,0 +1,91 @@
+"""How far apart two states are: in units of a typical step, and only along directions that change the return.
+
+A clock moves alike in every step. Its direction is stretched, so that a successor meets nodes of its own time.
+None of this depends on how the state's coordinates are mixed or scaled.
+Shapes: n is the length of a state, and r the number of coordinates that are kept.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from gss.domain import Domain
+from gss.graph.backups.metric import PROBE_STEPS, unit_slopes
+from gss.graph.kept.records import Metric
+from gss.sampling import random
+
+MOST_COORDINATES = 16
+FARTHEST = 1e6  # steps from the centre; no node lies further
+_MEMORY = 0.7  # the weight of the steps that earlier graphs saw
+_RIDGE = 1e-5  # on the correlations of the coordinates' steps, which may repeat each other
+_ROUNDING, _TINY = 1e-10, 1e-30  # a relative and an absolute variance below which a coordinate counts as constant
+# The steps of the returns whose slopes are measured. In a long one, coordinates may matter only by their sum.
+_PROBES = 3, PROBE_STEPS
+_PROBE_WIDTH = 2.0  # times that of `unit_slopes`, so that a difference spans more than one tick of a clock
+_TELLING = 8.0  # slopes that are not 0: so many new ones halve the weight of the old
+_FEW = 3.0  # with about so few in all, as where rewards are rare, every direction still counts
+_SLIGHT = 1e-3  # of the largest squared slope: a direction with that much counts half
+_TICK = 10.0  # the length of a clock's step
+
+
+def plain(domain: Domain) -> Metric:
+    """Before anything is known."""
+    n = domain.state_dim
+    return Metric(jnp.zeros(n), jnp.eye(min(n, MOST_COORDINATES), n), jnp.zeros((n + 1, n + 1)), jnp.zeros((n, n)))
+
+
+def points_of(metric: Metric, states: Array) -> Array:
+    """The coordinates [..., r, any] of `states` [..., n, any], or [r] of one state [n]."""
+    centre = metric.centre if states.ndim == 1 else metric.centre[:, None]
+    return _times(metric.axes, states - centre).astype(jnp.float32)
+
+
+def improved(domain: Domain, key: Array, last: Metric, states: Array, moves: Array) -> tuple[Metric, Array]:
+    """From `states` [count, n], and `moves` [count, n]: a step from each, or zeros. Also gives the simulator steps."""
+    centre = states.mean(axis=0)
+    counted = jnp.hstack([moves, (moves != 0).any(axis=1, keepdims=True)])
+    sums = _MEMORY * last.moves + _times(counted.T, counted)
+    moments = sums / (sums[-1, -1] + _TINY)
+    whitener, colourer = _whitening(moments[:-1, :-1], centre)
+
+    def probe(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Differences along the last axes turn those closer to the true ones, even where the return jumps."""
+        known, work = carry
+        directions = jnp.linalg.eigh(known)[1]
+        offsets, steps = _PROBE_WIDTH * _times(colourer, directions), jnp.array(_PROBES)[number]
+        along, taken = unit_slopes(domain, random.fold(key, number), states, offsets, steps)
+        gradients = _times(directions, along)
+        found = _times(gradients, gradients.T)
+        return known / (1 + jnp.trace(found) / _TELLING) + found, work + taken
+
+    known = _times(_times(colourer.T, last.slopes), colourer)
+    known, work = lax.fori_loop(0, len(_PROBES), probe, (known, jnp.zeros(())))
+    axes = _times(_axes(known, drift=_times(whitener, moments[-1, :-1])), whitener)
+    longest_first = jnp.argsort(-_times(axes, (states - centre).T).var(axis=1))
+    found = Metric(centre, axes[longest_first], sums, _times(_times(whitener.T, known), whitener))
+    usable = jnp.all(jnp.array([jnp.isfinite(array).all() for array in found]))
+    return Metric(*(jnp.where(usable, new, old) for new, old in zip(found, last, strict=True))), work
+
+
+def _whitening(products: Array, centre: Array) -> tuple[Array, Array]:
+    """The matrix [n, n] after which steps with these mean `products` have those of the identity, and its inverse."""
+    scale = jnp.sqrt(jnp.diag(products) + _ROUNDING * centre**2 + _TINY)
+    variances, turn = jnp.linalg.eigh(products / scale / scale[:, None])
+    spread = jnp.sqrt(jnp.maximum(variances, 0.0) + _RIDGE)
+    return turn.T / scale / spread[:, None], scale[:, None] * turn * spread
+
+
+def _axes(slopes: Array, drift: Array) -> Array:
+    """[r, n], in whitened coordinates, from the gradients' products `slopes` [n, n] and the mean step `drift` [n]."""
+    strengths, directions = jnp.linalg.eigh(slopes)
+    strengths = jnp.maximum(strengths, 0.0) + jnp.exp(-jnp.trace(slopes) / _FEW) + _TINY
+    weighted = (strengths / (strengths + _SLIGHT * strengths[-1]))[:, None] * directions.T
+
+    steadiness = jnp.minimum((drift**2).sum(), 1.0)  # 1 less the variance of a step along the drift
+    along = drift / jnp.sqrt(steadiness + _TINY)
+    stretch = steadiness / (1 - steadiness + _TICK**-2) * (_times(weighted, along) ** 2).sum()
+    squares, directions = jnp.linalg.eigh(_times(weighted.T, weighted) + stretch * jnp.outer(along, along))
+    return (jnp.sqrt(jnp.maximum(squares, 0.0))[:, None] * directions.T)[-MOST_COORDINATES:]
+
+
+def _times(left: Array, right: Array) -> Array:
+    return jnp.matmul(left, right, precision="highest")

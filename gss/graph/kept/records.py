@@ -1,0 +1,41 @@
+"""What the kept graph's stages hand to each other.
+
+Shapes: n is the length of a state, m of an action, r the number of coordinates in which distances are measured, and
+F of their features. Arrays of nodes have room for the largest graph.
+"""
+
+from typing import NamedTuple
+
+from jax import Array
+
+from gss.graph.kernels.backward import Values
+
+# The kinds of walker, and so of node: on the graph's own policy from the root, back on it after a detour, and beyond.
+PATH, DETOUR, FRONTIER = KINDS = range(3)
+
+
+class Metric(NamedTuple):
+    centre: Array  # [n]
+    axes: Array  # [r, n]
+    moves: Array  # [n + 1, n + 1]: the summed outer products of steps, each with a 1 after it
+    slopes: Array  # [n, n]: the summed outer products of the return's gradients, each of length 1 in units of a step
+
+
+class Nodes(NamedTuple):
+    """In the order of their first coordinate."""
+
+    metric: Metric
+    states: Array  # [nodes, n]
+    points: Array  # [nodes, r]: the states in the metric
+    kinds: Array  # [nodes]; `thinning.NONE` where there is no node
+    steps_left: Array  # [nodes]: what the walker that found it had left
+    count: Array
+
+
+class Graph(NamedTuple):
+    """A graph that has been backed up. It needs its edges no more."""
+
+    nodes: Nodes
+    values: Values
+    actions: Array  # [nodes, m]: the best of each, with `depth` steps left
+    depth: Array  # the steps left in its last layer; 0 before there is any graph

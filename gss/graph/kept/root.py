@@ -1,0 +1,133 @@
+"""Choosing the root's action, by the graph's values or by rollouts of the guide. The one that promises more is taken.
+
+Either way a search tries many more candidates than a node has, in rounds that each perturb the best so far.
+Shapes: m is the length of an action.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from gss.compiler import loop
+from gss.domain import Domain
+from gss.graph.kept import candidates, pairs, policy
+from gss.graph.kept.records import Graph
+from gss.graph.kept.stages import LOOKAHEAD
+from gss.graph.kernels import backward, edges
+from gss.graph.kernels.thinning import NONE
+from gss.graph.layer import Root
+from gss.rollouts import rollout
+from gss.sampling import noise, policies, random
+
+CANDIDATES = 32  # in a round
+_STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
+_DRAWS = 64  # of the noise, for each candidate's edges
+_SCENARIOS = 16  # for each candidate's rollouts
+_GUIDE_TRIALS, _GRAPH_TRIALS = 128, 32  # fresh scenarios, on which the best candidate is played again
+_STANDARD_ERRORS = 2.0  # by which those results are doubted, both in the graph's favour
+_FINE = 6.0  # nodes along each direction; a graph with fewer is coarse
+_LEAST_SPREAD = 0.3  # in steps, of the nodes along a direction that counts for that
+
+
+class Verdict(NamedTuple):
+    action: Array  # [m]
+    value: Array  # -inf if the model is undefined after every candidate
+    work: Array  # simulator steps
+
+
+def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
+    """The best action by the graph's values.
+
+    A search among many actions finds out the errors of a coarse graph. So that is credited with no more than its own
+    policy earns in so many `steps`, and with nothing if those stop short.
+    """
+    search_key, noise_key, trial_key = random.split(root.key, 3)
+    nodes, (layers, trends, _) = graph.nodes, graph.values
+    row = jnp.clip(root.steps_left - 1, graph.depth - len(layers) + 1, graph.depth) % len(layers)
+
+    def q_values(actions: Array) -> tuple[Array, Array]:
+        states = jnp.tile(root.state[:, None], CANDIDATES)
+        _, rewards, joined = pairs.join(domain, nodes, noise_key, states, actions, _DRAWS)
+        work = jnp.asarray(CANDIDATES * pairs.steps_for(domain, _DRAWS), float)
+        return backward.q_values(rewards, joined, layers[row], trends[row], nodes.count).astype(float), work
+
+    best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+
+    def tried() -> Verdict:
+        whole = steps >= jnp.minimum(root.steps_left, LOOKAHEAD)
+        trial = Root(root.state, trial_key, jnp.where(whole, steps, 0))
+        returns, work = _returns(domain, policy.nearest(graph), trial, best.action[:, None], _GRAPH_TRIALS)
+        earned = jnp.where(whole, _bound(returns[0], _STANDARD_ERRORS), -jnp.inf)
+        return Verdict(best.action, jnp.minimum(best.value, earned), best.work + work)
+
+    if candidates.are_listed(domain.actions, CANDIDATES):
+        return best
+    directions = (nodes.points.std(axis=0, where=(nodes.kinds != NONE)[:, None]) > _LEAST_SPREAD).sum()
+    return lax.cond(nodes.count < _FINE**directions, tried, lambda: best)
+
+
+def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
+    """The best action if the guide takes over after it, and a return in so many `steps` that this surely reaches."""
+    search_key, noise_key, trial_key = random.split(root.key, 3)
+
+    def guide(state: Array) -> Array:
+        return policies.guide(domain)(0, state)
+
+    def q_values(actions: Array) -> tuple[Array, Array]:
+        returns, work = _returns(domain, guide, Root(root.state, noise_key, steps), actions, _SCENARIOS)
+        return returns.mean(axis=1), work
+
+    best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+    if not domain.noise_dim:
+        return best
+    returns, work = _returns(domain, guide, Root(root.state, trial_key, steps), best.action[:, None], _GUIDE_TRIALS)
+    return Verdict(best.action, _bound(returns[0], -_STANDARD_ERRORS), best.work + work)
+
+
+def _returns(
+    domain: Domain, then: Callable[[Array], Array], root: Root, actions: Array, scenarios: int
+) -> tuple[Array, Array]:
+    """Of each of `actions` [m, count] and `then` a policy, as [count, scenarios or 1], and the simulator steps.
+
+    The second half of the scenarios is the opposite of the first.
+    """
+    count, scenarios = actions.shape[1], pairs.steps_for(domain, scenarios)
+    draws = noise.antithetic(root.key, (min(domain.horizon, LOOKAHEAD), domain.noise_dim, 1), scenarios)
+    # The last axis lies along the lanes of a vector, so it must not be the short one.
+    firsts, batch = (actions[..., None], (count, scenarios)) if scenarios > 1 else (actions[:, None], (1, count))
+    starts = jnp.broadcast_to(root.state[:, None, None], (domain.state_dim, *batch))
+
+    def act(t: Array, state: Array, first: Array) -> Array:
+        return jnp.where(t == 0, first, then(state))
+
+    played = rollout(domain, act, starts, draws, root.steps_left, [firsts[None]])
+    return jnp.where(jnp.isnan(played.returns), -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
+
+
+def _bound(returns: Array, errors: float) -> Array:
+    """The mean of one action's `returns`, plus so many standard `errors`."""
+    twins = returns.reshape(min(2, len(returns)), -1).mean(axis=0)
+    bound = twins.mean() + errors * twins.std() / np.sqrt(len(twins))
+    return jnp.where(jnp.isnan(bound), -jnp.inf, bound)
+
+
+def _search(
+    domain: Domain, graph: Graph, root: Root, rounds: Array, q_values: Callable[[Array], tuple[Array, Array]]
+) -> Verdict:
+    """`q_values` gives the values of actions [m, CANDIDATES], and the simulator steps that they took."""
+    space, (first_key, step_key) = domain.actions, random.split(root.key, 2)
+    states = jnp.tile(root.state[:, None], edges.PAIRS_AT_ONCE)
+    first = candidates.propose(domain, graph, first_key, states, CANDIDATES)[:, 0]
+
+    def improve(number: Array, best: Verdict) -> Verdict:
+        steps = candidates.perturbations(random.fold(step_key, number), space, _STEPS, (CANDIDATES,))
+        tried = jnp.where(number == 0, first, best.action[:, None] + steps)
+        actions = loop.map_columns(lambda action: (space.clip(action),), tried)[0]
+        q, work = q_values(actions)
+        action = jnp.where((q.max() > best.value) | (number == 0), actions[:, q.argmax()], best.action)
+        return Verdict(action, jnp.maximum(q.max(), best.value), best.work + work)
+
+    return lax.fori_loop(0, rounds, improve, Verdict(jnp.zeros(space.dim), jnp.asarray(-jnp.inf, float), jnp.zeros(())))

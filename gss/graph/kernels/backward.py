@@ -1,0 +1,88 @@
+"""The backward pass over kept edges: the nodes' values with one step left, then two, and so on.
+
+The edges blur a successor over several nodes. A quadratic that is fitted to the nodes' values, their trend, serves as a
+control variate: what the blur does to the trend is known, and is taken out again.
+Shapes: F is the number of features. The pairs come in slices, and those of one node follow each other.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from gss.graph.kernels import calling
+from gss.graph.kernels.edges import Edges
+
+# A correction counts by the share of the values' variance that the trend explains. One that raises a value counts by
+# this further power of that share: the best action would seek out every false gain, and collect it at every step.
+_GAINS_POWER = 64
+
+
+class Values(NamedTuple):
+    """The last few layers of the pass. That with h steps left is in row h modulo their number."""
+
+    layers: Array  # [kept, nodes]
+    trends: Array  # [kept, F + 1]: the coefficients, and then how far a gain by them counts
+    best: Array  # [nodes]: the number of each one's best action, in the latest layer
+
+
+class Fit(NamedTuple):
+    """A regression on 1 and the features."""
+
+    design: Array  # [1 + F, nodes]: those, or zeros for a node that is left out
+    inverse: Array  # [1 + F, 1 + F]: of the products of its rows
+
+
+def back_up(
+    values: Values, rewards: Array, edges: Edges, fit: Fit, failure: Array, count: Array, first: Array, end: Array
+) -> Values:
+    """From the layer with `first` steps left to that with `end`, for the first `count` nodes. All is in float32.
+
+    `rewards` are [slices, pairs], and `edges` have the same first axis. No node is worth less than `failure`.
+    """
+    sizes = jnp.stack([count, first, end]).astype(jnp.int32)
+    arguments = *values, sizes, failure, rewards, *edges, *fit
+    updates = {number: number for number in range(len(values))}
+    return Values(
+        *calling.call("backward.c", {"GAINS_POWER": _GAINS_POWER}, _plainly, values, *arguments, updates=updates)
+    )
+
+
+def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Array) -> Array:
+    """Of pairs [..., pairs], from the values `ahead` [nodes]. No successor counts for more or less than any node."""
+    present = jnp.arange(len(ahead)) < count
+    least, most = ahead.min(where=present, initial=jnp.inf), ahead.max(where=present, initial=-jnp.inf)
+    mass = edges.weights.sum(axis=-2)
+    correction = (trend[:-1, None] * edges.defects).sum(axis=-2)
+    corrected = (edges.weights * ahead[edges.targets]).sum(axis=-2) + jnp.minimum(correction, trend[-1] * correction)
+    return rewards + jnp.clip(corrected, mass * least, mass * most)
+
+
+def _plainly(
+    layers: Array, trends: Array, best: Array, sizes: Array, failure: Array, rewards: Array, *others: Array
+) -> Values:
+    (count, first, end), edges, fit = sizes, Edges(*others[:3]), Fit(*others[3:])
+    kept, capacity = layers.shape
+
+    def add_layer(left: Array, values: Values) -> Values:
+        q = q_values(rewards, edges, values.layers[left % kept], values.trends[left % kept], count).reshape(
+            capacity, -1
+        )
+        q = jnp.where(jnp.arange(capacity)[:, None] < count, jnp.maximum(q, failure), 0.0)
+        layer, row = q.max(axis=1), (left + 1) % kept
+        best = q.argmax(axis=1).astype(jnp.int32)
+        return Values(values.layers.at[row].set(layer), values.trends.at[row].set(_trend(fit, layer)), best)
+
+    begins = (first == 0) & (end > 0)
+    layers, trends = (array.at[0].set(jnp.where(begins, 0.0, array[0])) for array in (layers, trends))
+    return lax.fori_loop(first, end, add_layer, Values(layers, trends, best))
+
+
+def _trend(fit: Fit, values: Array) -> Array:
+    weights = fit.design[0]
+    centred = values - (weights * values).sum() / weights.sum()
+    moments = (fit.design * centred).sum(axis=1)
+    trend = (fit.inverse[1:] * moments).sum(axis=1)
+    explained = (trend * moments[1:]).sum() / (weights * centred**2).sum()
+    share = jnp.where(explained > 0, jnp.minimum(explained, 1.0), 0.0)
+    return jnp.append(jnp.where(share > 0, share * trend, 0.0), share**_GAINS_POWER)
