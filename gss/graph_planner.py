@@ -35,7 +35,7 @@ class GraphPlanner:
     Args:
         domain: The problem.
         width: The most nodes, rounded up to a multiple of 32. With the other two, it fixes the planner's memory.
-        n_actions: Candidates at each node. By default 8 for one coordinate and else 16, or all of a smaller finite set.
+        n_actions: Candidates at each node. By default 8 for one coordinate and else 24, or all of a smaller finite set.
         draws: Of the noise for each candidate, an even number.
     """
 
@@ -72,6 +72,9 @@ class GraphPlanner:
         else:
             deadline = deadline_after(seconds)
             steps = self._by_guide.affordable_steps(_MOST_ROLLOUT_SHARE * seconds, whole)
+            if not growth.finished:
+                ready = growth.can_finish(steps_left, (1 - _LEADING_SHARE) * seconds)
+                self._leader = self._by_graph if ready else self._by_guide
             for search in rounds:
                 share = _LEADING_SHARE if search is self._leader else _TRAILING_SHARE
                 rounds[search] = search.affordable_rounds(share * seconds, steps, self._most_rounds)

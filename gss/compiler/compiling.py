@@ -31,7 +31,8 @@ def jit(function: Callable[..., Any], optimised: bool = True, updates: bool = Fa
     """
     wanted = _CPU_OPTIONS | ({} if optimised else _UNOPTIMISED) if jax.default_backend() == "cpu" else {}
     options = {option: value for option, value in wanted.items() if _is_accepted(option, value)}
-    return jax.jit(function, compiler_options=options or None, donate_argnums=(0,) if updates else ())
+    # With every argument kept, a program's text tells which of them it reads, as `executables` needs.
+    return jax.jit(function, compiler_options=options or None, donate_argnums=(0,) if updates else (), keep_unused=True)
 
 
 def program(

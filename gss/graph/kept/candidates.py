@@ -16,9 +16,9 @@ from gss.spaces import Box, Finite
 _OVERHANG = 0.2  # of the range, at either end: draws there are clipped, since the best action is often at a bound
 _NEIGHBOURS = 4  # draws of the nodes whose best actions are averaged
 _MOVED = 0.3  # the chance that a perturbation moves a coordinate
-_STEPS = 0.4, 0.05  # the widest and the finest perturbation, as shares of the range
+_STEPS = 0.8, 0.015  # the sizes of perturbations lie between these shares of the range
 _GIVEN = 5  # candidates before the random ones: three inherited, and two opposite corners
-_ON_A_LINE, _USUAL, _MOST = 8, 16, 1024  # candidates: by default for one coordinate and for more, and at most
+_ON_A_LINE, _USUAL, _MOST = 8, 24, 1024  # candidates: by default for one coordinate and for more, and at most
 
 
 def count(space: Box | Finite, wanted: int | None) -> int:
@@ -76,6 +76,7 @@ def propose(domain: Domain, graph: Graph, key: Array, states: Array, count: int)
     corners = jnp.where(random.uniform(corner_key, (space.dim, 1, width)) < 0.5, low, high)
     far = (count - _GIVEN + 1) // 3
     near = count - _GIVEN - far
-    steps = perturbations(near_key, space, np.geomspace(*_STEPS, near)[:, None], (near, width))
+    sizes = np.geomspace(*_STEPS, 2 * near + 1)[1::2]
+    steps = perturbations(near_key, space, sizes[:, None], (near, width))
     parts = [known, corners, low + high - corners, known[:, -1:] + steps, anywhere(far_key, space, (far, width))]
     return jnp.concatenate(parts, axis=1).mT

@@ -18,9 +18,9 @@ from gss.graph.layer import Root
 
 _FIRST_WIDTH = 128
 _GROWTH = 1.3  # slow, since each graph also improves the last one's actions and the places of its nodes
-# A graph grows while it takes no more decisions to build than so many, or than this share of the steps left.
+# Graphs shrink if one takes more decisions to build than both so many and this share of the steps left.
 _MOST_DECISIONS, _MOST_SHARE = 2, 1 / 6
-_LONGEST_UNIT = 0.4  # and while no unit would take more than this share of a decision
+_LONGEST_UNIT = 0.4  # otherwise they grow, unless a unit would then take more than this share of a decision
 _WARM_UP_RUNS, _WARM_UP_SECONDS = 4, 0.5
 _OVER_ALL_NODES = "thin", "join", "back up"  # the stages whose units grow with the graph
 _ARRANGE, _JOIN = STAGES.index("arrange"), STAGES.index("join")
@@ -38,7 +38,7 @@ class Growth:
         def advance(memory: Memory, state: Array, numbers: Array) -> tuple[Memory, Array]:
             return builder.advance(memory, root_of(state, numbers), *numbers[3:].astype("int32").reshape(3, -1))
 
-        self._most_width = builder.width
+        self._first_size, self._most_width = float(min(_FIRST_WIDTH, builder.width)), builder.width
         self._advance = compiling.program(advance, identity and f"{identity} advance", updates=True)
         self._init = compiling.program(builder.init, identity and f"{identity} init")
         self.reset(0)
@@ -51,11 +51,15 @@ class Growth:
 
     def reset(self, seed: int) -> None:
         self._memory: Memory = self._init()
-        self._seed, self._size = seed, float(min(_FIRST_WIDTH, self._most_width))
+        self._seed, self._size = seed, self._first_size
         self._totals: list[int] = []  # the units of each stage of the graph that is being built
         self._done: list[int] = []
         self._began = 0  # the steps left then
         self.finished = 0  # graphs
+
+    def can_finish(self, steps_left: int, seconds: float) -> bool:
+        """Whether the rest of the graph that is being built seems to fit."""
+        return self._costs[self._width].of(self._wanted(steps_left)) <= seconds
 
     def finish(self, state: np.ndarray, steps_left: int) -> float:
         """Finish one graph, however long it takes. Gives the simulator steps."""
@@ -87,13 +91,18 @@ class Growth:
         if self._done[-1]:
             self.finished += 1
             self._totals = []
-            quick = self._began - steps_left <= max(_MOST_DECISIONS, _MOST_SHARE * steps_left)
-            if quick and costs.call + _GROWTH * max(costs.units) <= _LONGEST_UNIT * budget:
-                width = self._width
-                self._size = min(_GROWTH * self._size, self._most_width)
-                factors = [self._width / width if stage in _OVER_ALL_NODES else 1.0 for stage in STAGES]
-                self._costs.setdefault(self._width, costs.scaled(factors))
+            self._resize(steps_left, budget)
         return work
+
+    def _resize(self, steps_left: int, budget: float) -> None:
+        """For the next graph, by how long the last one took."""
+        width, costs = self._width, self._costs[self._width]
+        if self._began - steps_left > max(_MOST_DECISIONS, _MOST_SHARE * steps_left):
+            self._size = max(self._size / _GROWTH, self._first_size)
+        elif costs.call + _GROWTH * max(costs.units) <= _LONGEST_UNIT * budget:
+            self._size = min(self._size * _GROWTH, self._most_width)
+        factors = [self._width / width if stage in _OVER_ALL_NODES else 1.0 for stage in STAGES]
+        self._costs.setdefault(self._width, costs.scaled(factors))
 
     def _run(self, state: np.ndarray, steps_left: int, counts: list[int]) -> tuple[float, float]:
         """Gives the simulator steps and the seconds."""

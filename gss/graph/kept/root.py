@@ -24,7 +24,7 @@ from gss.sampling import noise, policies, random
 
 CANDIDATES = 32  # in a round
 _STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
-_DRAWS = 64  # of the noise, for each candidate's edges
+_DRAWS = 128  # of the noise, for each candidate's edges
 _SCENARIOS = 16  # for each candidate's rollouts
 _GUIDE_TRIALS, _GRAPH_TRIALS = 128, 32  # fresh scenarios, on which the best candidate is played again
 _STANDARD_ERRORS = 2.0  # by which those results are doubted, both in the graph's favour

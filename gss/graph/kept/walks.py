@@ -32,7 +32,7 @@ _SAMPLED = 256  # states, from which the metric is learned
 WALKER_KINDS = np.repeat(KINDS, WALKERS)
 _TURNS = np.tile(np.arange(WALKERS), len(KINDS))  # a walker's number within its kind
 # The chance at each step that a walker lets go of its random action.
-_RESTLESSNESS = np.concatenate([np.ones(WALKERS), np.geomspace(1, 0.15, WALKERS), np.geomspace(0.4, 0.01, WALKERS)])
+_RESTLESSNESS = np.concatenate([np.ones(WALKERS), np.geomspace(0.7, 0.06, WALKERS), np.geomspace(0.4, 0.01, WALKERS)])
 _GUIDED = (WALKER_KINDS == DETOUR) & (_TURNS % 4 == 0)
 _BRANCHING = (WALKER_KINDS == DETOUR) & (_TURNS % 3 == 0)  # these start each walk where a path is
 _RENEWED = (WALKER_KINDS == FRONTIER) & (_TURNS % 4 < 3)  # and these at a node
