@@ -40,6 +40,7 @@ _DASHED, _DOTTED, _MIXED, _LONG = (4.0, 1.5), (1.0, 1.5), (5.0, 1.3, 1.0, 1.3), 
 # Colours for the colour-blind, by Okabe and Ito and by Paul Tol. No two planners share a marker, which serves in grey.
 _BUILT_IN = {
     "gss": Style("#D55E00", "o"),
+    "gss-graph": Style("#A50F15", ">"),
     "gss-paper": Style("#E69F00", "*", _MIXED),
     "dpw": Style("#56B4E9", "s", _DASHED),
     "vpw": Style("#44AA99", "^", _DASHED),

@@ -14,8 +14,8 @@ _MOST_CONSULTED = 512  # nodes, an even sample of a larger graph's
 
 def nearest(graph: Graph) -> Callable[[Array], Array]:
     """From a state [n] to an action [m]."""
-    count = jnp.minimum(graph.nodes.count, _MOST_CONSULTED)
-    sample = jnp.arange(_MOST_CONSULTED) * graph.nodes.count // count
+    count = jnp.minimum(graph.nodes.total, _MOST_CONSULTED)
+    sample = jnp.arange(_MOST_CONSULTED) * graph.nodes.total // count
     points, actions = graph.nodes.points[sample], graph.actions[sample]
 
     def act(state: Array) -> Array:

@@ -29,7 +29,7 @@ class Nodes(NamedTuple):
     points: Array  # [nodes, r]: the states in the metric
     kinds: Array  # [nodes]; `thinning.NONE` where there is no node
     steps_left: Array  # [nodes]: what the walker that found it had left
-    count: Array
+    total: Array  # how many there are
 
 
 class Graph(NamedTuple):

@@ -52,7 +52,7 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
         states = jnp.tile(root.state[:, None], CANDIDATES)
         _, rewards, joined = pairs.join(domain, nodes, noise_key, states, actions, _DRAWS)
         work = jnp.asarray(CANDIDATES * pairs.steps_for(domain, _DRAWS), float)
-        return backward.q_values(rewards, joined, layers[row], trends[row], nodes.count).astype(float), work
+        return backward.q_values(rewards, joined, layers[row], trends[row], nodes.total).astype(float), work
 
     best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
 
@@ -66,7 +66,7 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
     if candidates.are_listed(domain.actions, CANDIDATES):
         return best
     directions = (nodes.points.std(axis=0, where=(nodes.kinds != NONE)[:, None]) > _LEAST_SPREAD).sum()
-    return lax.cond(nodes.count < _FINE**directions, tried, lambda: best)
+    return lax.cond(nodes.total < _FINE**directions, tried, lambda: best)
 
 
 def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
@@ -104,7 +104,8 @@ def _returns(
         return jnp.where(t == 0, first, then(state))
 
     played = rollout(domain, act, starts, draws, root.steps_left, [firsts[None]])
-    return jnp.where(jnp.isnan(played.returns), -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
+    undefined = jnp.isnan(played.returns) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))
+    return jnp.where(undefined, -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
 
 
 def _bound(returns: Array, errors: float) -> Array:

@@ -89,13 +89,13 @@ class Builder:
     def no_graph(self) -> Graph:
         none = nodes.none(self.domain, self.width)
         layers = jnp.zeros((_KEPT_LAYERS, self.width), jnp.float32)
-        trends = jnp.zeros((_KEPT_LAYERS, 1 + edges.feature_count(none.points.shape[1])), jnp.float32)
+        trends = jnp.zeros((_KEPT_LAYERS, edges.feature_count(none.points.shape[1])), jnp.float32)
         values = Values(layers, trends, jnp.zeros(self.width, jnp.int32))
         return Graph(none, values, jnp.zeros((self.width, self.domain.actions.dim)), jnp.int32(0))
 
     def init(self) -> Memory:
         graph, pool = self.no_graph(), Pool.empty(self.domain)
-        r, size = graph.nodes.points.shape[1], graph.values.trends.shape[1]
+        r, size = graph.nodes.points.shape[1], 1 + graph.values.trends.shape[1]
         rows, walkers = pool.steps_left.shape
         slices, count = self.width // SLICE, SLICE * self.n_actions
 
@@ -141,7 +141,8 @@ class Builder:
             return nodes.placed(thinned, pool, improved, root, number)
 
         def arrange() -> tuple[Nodes, Array, Array]:
-            return nodes.arranged(thinned, pool, improved, root), *map(jnp.zeros_like, joins[2:])
+            arranged = nodes.arranged(thinned, pool, improved, root)
+            return arranged, jnp.zeros_like(joins.products), jnp.zeros_like(joins.extremes)
 
         def join(number: Array, joins: Joins) -> Joins:
             """Slices differ much in cost, so they are taken in a scattered order, in which any run is typical."""
@@ -160,14 +161,15 @@ class Builder:
         thinned = thinning.thin(thinned, len(KINDS), walked * walks.STEPS, first * SLICE, end * SLICE)
         found, *sums = once("arrange", arrange, (found._replace(metric=improved), *joins[2:]))
         first, end = spans["join"]
-        slices = -(-found.count // SLICE)  # fewer than planned, if the walkers found few different states
+        slices = -(-found.total // SLICE)  # fewer than planned, if the walkers found few different states
         end = jnp.clip(slices, first, end)
         joins = lax.fori_loop(first, end, join, Joins(joins.joined, joins.design, *sums))
         inverse = once("fit", lambda: _inverse(joins.products), inverse)
         least, most = joins.extremes
         failure = (least - most - 1) * depth  # below any return
         fitted = Fit(joins.design, inverse)
-        values = backward.back_up(values, *joins.joined[1:], fitted, failure, found.count, *spans["back up"])
+        _, rewards, joined = joins.joined
+        values = backward.back_up(values, rewards, joined, fitted, failure, found.total, *spans["back up"])
         memory = Memory(once("finish", finish, graph), pool, thinned, found, joins, inverse, values)
 
         walking = (spans["walk"][1] - spans["walk"][0]) * walks.STEPS * len(walks.WALKER_KINDS)

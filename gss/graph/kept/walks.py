@@ -37,7 +37,6 @@ _GUIDED = (WALKER_KINDS == DETOUR) & (_TURNS % 4 == 0)
 _BRANCHING = (WALKER_KINDS == DETOUR) & (_TURNS % 3 == 0)  # these start each walk where a path is
 _RENEWED = (WALKER_KINDS == FRONTIER) & (_TURNS % 4 < 3)  # and these at a node
 _JITTER = np.where(WALKER_KINDS == PATH, 0.1 * _TURNS / WALKERS, 0.0)  # on actions, as a share of their range
-_LUCK = np.where(WALKER_KINDS == DETOUR, 1.3, 1.0)  # times the domain's noise
 
 
 class Walkers(NamedTuple):
@@ -87,9 +86,9 @@ def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array) ->
     fresh = jnp.moveaxis(candidates.anywhere(action_key, space, (STEPS, count)), 0, 1)
     inputs = [
         fresh,
-        (random.uniform(restless_key, (STEPS, 1, count)) < _RESTLESSNESS).astype(float),
+        (random.uniform(restless_key, (STEPS, 1, count)) < jnp.asarray(_RESTLESSNESS, float)).astype(float),
         (space.high - space.low)[:, None] * _JITTER * noise.from_bank(jitter_key, (STEPS, space.dim, count)),
-        _LUCK * noise.from_bank(noise_key, (STEPS, domain.noise_dim, count)),
+        noise.from_bank(noise_key, (STEPS, domain.noise_dim, count)),
         jnp.asarray([[WALKER_KINDS, _GUIDED & (domain.guide is not None)]], float),
     ]
     starts = _starts(graph, pool.walkers, root._replace(key=start_key), fresh[-1], number == 0)
@@ -114,7 +113,7 @@ def sample(pool: Pool, key: Array, walks: Array) -> tuple[Array, Array]:
 def _starts(graph: Graph, last: Walkers, root: Root, fresh: Array, is_first: Array) -> Walkers:
     """A node that the episode has passed is no start, as a clock in its state may never come round again."""
     nodes = graph.nodes
-    drawn = random.integers(root.key, nodes.count, (_TRIES, len(_TURNS)))  # type: ignore[arg-type]
+    drawn = random.integers(root.key, nodes.total, (_TRIES, len(_TURNS)))  # type: ignore[arg-type]
     ranks = jnp.where(nodes.steps_left[drawn] <= root.steps_left, nodes.kinds[drawn], -1)
     node = jnp.take_along_axis(drawn, ranks.argmax(axis=0)[None], axis=0)[0]
     renewed = (WALKER_KINDS == FRONTIER) & (_RENEWED | is_first) & (ranks.max(axis=0) >= PATH)

@@ -1,4 +1,4 @@
-/* The backward pass of `backward.py`, with a node-action pair in each lane. Built for its GAINS_POWER. */
+/* The backward pass of `backward.py`, with a node-action pair in each lane. */
 #include <string.h>
 
 #include "handler.h"
@@ -43,10 +43,9 @@ static void fit(float *trend, const float *values, int count, const float *desig
   }
   const float ratio = explained / total(squares), share = ratio > 0 ? (ratio < 1 ? ratio : 1) : 0;
   for (int feature = 0; feature < size - 1; feature++) trend[feature] = share > 0 ? share * trend[feature] : 0;
-  trend[size - 1] = __builtin_powf(share, GAINS_POWER);
 }
 
-INLINE f32 q_values(Slice slice, int pair, const float *values, const float *trend, float least, float most) {
+INLINE f32 q_values(Slice slice, int pair, const float *values, const float *trend, float least) {
   f32 ahead = spread(0), mass = spread(0), correction = spread(0);
   for (int64_t place = pair; place < slice.draws * slice.pairs; place += slice.pairs) {
     const f32 weights = load(slice.weights + place);
@@ -56,39 +55,36 @@ INLINE f32 q_values(Slice slice, int pair, const float *values, const float *tre
   }
   for (int feature = 0; feature < slice.features; feature++)
     correction += trend[feature] * load(slice.defects + feature * slice.pairs + pair);
-  correction = smaller(correction, trend[slice.features] * correction);
-  return load(slice.rewards + pair) + smaller(larger(ahead + correction, mass * least), mass * most);
+  correction = smaller(correction, spread(0));
+  return load(slice.rewards + pair) + larger(ahead + correction, mass * least);
 }
 
 XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   if (answered_version(frame)) return NULL;
   const int32_t *sizes = argument(3)->data, count = sizes[0], first = sizes[1], end = sizes[2];
   const float failure = *(const float *)argument(4)->data, *design = argument(9)->data, *inverse = argument(10)->data;
-  const int kept = result(0)->dims[0], capacity = result(0)->dims[1], features = result(1)->dims[1] - 1;
+  const int kept = result(0)->dims[0], capacity = result(0)->dims[1], features = result(1)->dims[1];
   const int draws = argument(6)->dims[1], pairs = argument(6)->dims[2];
   const int slice_nodes = capacity / argument(6)->dims[0], actions = pairs / slice_nodes;
   float *all_values = result(0)->data, *trends = result(1)->data;
   int32_t *best = result(2)->data;
   if (first == 0 && end > 0) {
     memset(all_values, 0, capacity * sizeof(float));
-    memset(trends, 0, (features + 1) * sizeof(float));
+    memset(trends, 0, features * sizeof(float));
   }
 
   for (int left = first; left < end; left++) {
-    const float *ahead = all_values + left % kept * capacity, *trend = trends + left % kept * (features + 1);
-    float *values = all_values + (left + 1) % kept * capacity, least = INFINITY, most = -INFINITY;
-#pragma omp simd reduction(min : least) reduction(max : most)
-    for (int node = 0; node < count; node++) {
-      least = ahead[node] < least ? ahead[node] : least;
-      most = ahead[node] > most ? ahead[node] : most;
-    }
+    const float *ahead = all_values + left % kept * capacity, *trend = trends + left % kept * features;
+    float *values = all_values + (left + 1) % kept * capacity, least = INFINITY;
+#pragma omp simd reduction(min : least)
+    for (int node = 0; node < count; node++) least = ahead[node] < least ? ahead[node] : least;
     int node = 0;
     for (int64_t start = 0; node < count; start += pairs) {
       const Slice slice = {(const float *)argument(5)->data + start, (const float *)argument(7)->data + start * draws,
                            (const float *)argument(8)->data + start * features,
                            (const int32_t *)argument(6)->data + start * draws, draws, features, pairs};
       float q[pairs];
-      for (int pair = 0; pair < pairs; pair += LANES) store(q + pair, q_values(slice, pair, ahead, trend, least, most));
+      for (int pair = 0; pair < pairs; pair += LANES) store(q + pair, q_values(slice, pair, ahead, trend, least));
       for (int own = 0; own < slice_nodes; own += LANES, node += LANES) {
         i32 places, chosen = all(i32, 0);
         EACH_LANE places[lane] = (own + lane) * actions;
@@ -102,7 +98,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
         store(best + node, (f32)chosen);
       }
     }
-    fit(trends + (left + 1) % kept * (features + 1), values, node, design, capacity, inverse, features + 1);
+    fit(trends + (left + 1) % kept * features, values, node, design, capacity, inverse, features + 1);
   }
   return NULL;
 }

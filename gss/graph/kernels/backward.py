@@ -1,7 +1,9 @@
 """The backward pass over kept edges: the nodes' values with one step left, then two, and so on.
 
 The edges blur a successor over several nodes. A quadratic that is fitted to the nodes' values, their trend, serves as a
-control variate: what the blur does to the trend is known, and is taken out again.
+control variate: what the blur does to the trend is known, and is taken out again. That correction counts by the share
+of the values' variance that the trend explains. It may only lower a value, since the best actions would seek out every
+false gain, and collect it at each step.
 Shapes: F is the number of features. The pairs come in slices, and those of one node follow each other.
 """
 
@@ -13,16 +15,12 @@ from jax import Array, lax
 from gss.graph.kernels import calling
 from gss.graph.kernels.edges import Edges
 
-# A correction counts by the share of the values' variance that the trend explains. One that raises a value counts by
-# this further power of that share: the best action would seek out every false gain, and collect it at every step.
-_GAINS_POWER = 64
-
 
 class Values(NamedTuple):
     """The last few layers of the pass. That with h steps left is in row h modulo their number."""
 
     layers: Array  # [kept, nodes]
-    trends: Array  # [kept, F + 1]: the coefficients, and then how far a gain by them counts
+    trends: Array  # [kept, F]
     best: Array  # [nodes]: the number of each one's best action, in the latest layer
 
 
@@ -43,19 +41,15 @@ def back_up(
     sizes = jnp.stack([count, first, end]).astype(jnp.int32)
     arguments = *values, sizes, failure, rewards, *edges, *fit
     updates = {number: number for number in range(len(values))}
-    return Values(
-        *calling.call("backward.c", {"GAINS_POWER": _GAINS_POWER}, _plainly, values, *arguments, updates=updates)
-    )
+    return Values(*calling.call("backward.c", {}, _plainly, values, *arguments, updates=updates))
 
 
 def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Array) -> Array:
-    """Of pairs [..., pairs], from the values `ahead` [nodes]. No successor counts for more or less than any node."""
-    present = jnp.arange(len(ahead)) < count
-    least, most = ahead.min(where=present, initial=jnp.inf), ahead.max(where=present, initial=-jnp.inf)
-    mass = edges.weights.sum(axis=-2)
-    correction = (trend[:-1, None] * edges.defects).sum(axis=-2)
-    corrected = (edges.weights * ahead[edges.targets]).sum(axis=-2) + jnp.minimum(correction, trend[-1] * correction)
-    return rewards + jnp.clip(corrected, mass * least, mass * most)
+    """Of pairs [..., pairs], from the values `ahead` [nodes]. No successor counts for less than the worst node."""
+    least = ahead.min(where=jnp.arange(len(ahead)) < count, initial=jnp.inf)
+    correction = (trend[:, None] * edges.defects).sum(axis=-2)
+    corrected = (edges.weights * ahead[edges.targets]).sum(axis=-2) + jnp.minimum(correction, 0.0)
+    return rewards + jnp.maximum(corrected, least * edges.weights.sum(axis=-2))
 
 
 def _plainly(
@@ -84,5 +78,4 @@ def _trend(fit: Fit, values: Array) -> Array:
     moments = (fit.design * centred).sum(axis=1)
     trend = (fit.inverse[1:] * moments).sum(axis=1)
     explained = (trend * moments[1:]).sum() / (weights * centred**2).sum()
-    share = jnp.where(explained > 0, jnp.minimum(explained, 1.0), 0.0)
-    return jnp.append(jnp.where(share > 0, share * trend, 0.0), share**_GAINS_POWER)
+    return jnp.where(explained > 0, jnp.minimum(explained, 1.0) * trend, 0.0)

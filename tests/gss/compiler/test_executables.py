@@ -80,3 +80,8 @@ def test_a_domains_identity_changes_with_all_that_a_planner_computes():
     assert len({identity(**change) for change in changes}) == len(changes)
     assert identity() == identity(name="other")
     assert identity(step=lambda s, a, xi: jax.pure_callback(np.sin, s, s)) is None
+
+
+def test_programs_that_read_different_arguments_are_told_apart(compilations):
+    assert compiling.program(lambda a, b: 2 * a)(ROWS, -ROWS).tolist() == (2 * ROWS).tolist()
+    assert compiling.program(lambda a, b: 2 * b)(ROWS, -ROWS).tolist() == (-2 * ROWS).tolist()
