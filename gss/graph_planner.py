@@ -24,6 +24,7 @@ _ROUNDS_PER_COORDINATE = 3  # of an action: the most rounds of a search at the r
 # The shares of a decision for the search that won the last one, and for the other. Each gets at least one round,
 _LEADING_SHARE, _TRAILING_SHARE = 0.3, 0.04
 _MOST_ROLLOUT_SHARE = 0.4  # and the guide's rollouts are cut short if that would take more than this.
+_ALONE_SHARE = 0.7  # for those rollouts, where no unit of a graph is short enough to fit in their place
 _WARM_UP_RUNS, _WARM_UP_SECONDS = 4, 0.2
 
 
@@ -69,6 +70,10 @@ class GraphPlanner:
         rounds = dict.fromkeys((self._by_graph, self._by_guide), self._most_rounds)
         if seconds is None:
             work = sum(growth.finish(state, steps_left) for _ in range(passes or 0))
+        elif not (growth.finished or growth.can_progress(_ALONE_SHARE * seconds)):
+            steps = self._by_guide.affordable_steps(_ALONE_SHARE * seconds, whole)
+            rounds[self._by_guide] = self._by_guide.affordable_rounds(_ALONE_SHARE * seconds, steps, self._most_rounds)
+            work = 0.0
         else:
             deadline = deadline_after(seconds)
             steps = self._by_guide.affordable_steps(_MOST_ROLLOUT_SHARE * seconds, whole)

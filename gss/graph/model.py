@@ -75,11 +75,6 @@ class Model:
         value = outside_trace(lambda: jacobian(jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim)))
         return np.asarray(value, np.float64)
 
-    @property
-    def has_shared_covariance(self) -> bool:
-        """Whether the density is one Gaussian about each pair's mean, which the C kernel can weigh."""
-        return self.density_name == "linearised" and self._constant_jacobian is not None
-
     @functools.cached_property
     def _noise_covers_all(self) -> bool:
         jacobian = self._constant_jacobian

@@ -36,6 +36,33 @@ class TransitionMixture:
         return points, mixture_log_density(model.density, density_key, pairs.states, pairs.actions, kept, points)
 
 
+class Stratified(TransitionMixture):
+    """The same mixture, drawn evenly: the pairs take turns, and each meets the same stratified draws of the noise.
+
+    So where a layer has several states for each pair, luck does not tell the pairs apart. The states are the
+    simulator's own, without the smoothing's jitter, which would move coordinates that belong together.
+    """
+
+    def __init__(self, top_fraction: float = 1.0) -> None:
+        super().__init__(top_fraction)
+        self.uses_sampled = self.uses_targets
+
+    def sample(self, model: Model, key: Array, pairs: Pairs, width: int) -> tuple[Array, Array]:
+        domain, (density_key, pick_key, noise_key) = model.domain, random.split(key, 3)
+        kept = _best_pairs(pairs, self._top_fraction)
+        running_count = jnp.cumsum(kept)
+        each, rest = divmod(width, len(kept))
+        shared = each > 1 and not rest
+        # With few states for each pair, a fixed stride could meet the same candidate of every node.
+        places = (jnp.arange(width) + (0.5 if shared else random.uniform(pick_key, (width,)))) / width
+        picks = jnp.minimum(jnp.searchsorted(running_count, places * running_count[-1]), len(kept) - 1)
+        draws = each if shared else width
+        half = random.latin_hypercube(noise_key, -(-draws // 2), domain.noise_dim)
+        noise = jnp.tile(jnp.concatenate([half, -half])[:draws], (width // draws, 1))
+        points = loop.map_rows(domain.simulate, pairs.states[picks], pairs.actions[picks], noise)
+        return points, mixture_log_density(model.density, density_key, pairs.states, pairs.actions, kept, points)
+
+
 class FittedGaussian:
     """One diagonal Gaussian, fitted to the sampled successors of the best `top_fraction` of pairs.
 

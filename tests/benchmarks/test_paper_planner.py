@@ -4,6 +4,8 @@ import dataclasses
 import types
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -12,6 +14,8 @@ from baselines import calibration
 from baselines.agent import Setup
 from benchmarks.planners import paper, registry
 from benchmarks.suites import expansion, loaded_domains, suite_file
+from gss.graph.layer import Root
+from gss.graph.state_proposals import Stratified
 
 PAPERS = {
     "rotating-ddi": {"depth": 50, "top_fraction": 0.95, "scenarios": 0, "direct_sample": True},
@@ -38,29 +42,40 @@ def seconds(size):
 def chosen(monkeypatch):
     """What the harness would play, with nothing compiled or timed."""
     monkeypatch.setattr(gss, "Planner", lambda *arguments, **parts: UNBUILT)
-    monkeypatch.setattr(paper, "_PaperAgent", lambda planner, info: types.SimpleNamespace(info=info))
+    monkeypatch.setattr(paper, "_PaperAgent", lambda planner, info, confirmed_steps: types.SimpleNamespace(info=info))
     monkeypatch.setattr(calibration, "rollout_cost", lambda domain: calibration.RolloutCost(5e-9, 50))
     monkeypatch.setattr(calibration, "mean_decision_time", lambda agent, domain, budget: seconds(agent.info))
     return lambda *arguments, **options: paper.GSS_PAPER.build(settled(*arguments, **options)).info
 
 
-@pytest.mark.parametrize("domain", ["rotating-ddi", "storage"])
-def test_a_larger_budget_buys_depth_as_well_as_width(chosen, domain):
-    small, medium, large = (chosen(domain, budget) for budget in (0.001, 0.03, 1.0))
+def test_a_larger_budget_buys_depth_as_well_as_width_for_finite_actions(chosen):
+    small, medium, large = (chosen("puddle-world", budget) for budget in (0.001, 0.03, 1.0))
     assert small["depth"] < medium["depth"] < large["depth"] < 12
-    assert medium["width"] < large["width"] and seconds(small) < 0.001
+    assert medium["width"] < large["width"]
     assert seconds(small) < 0.001  # one layer may leave time unused where a second does not fit
-    assert 0.6 * 0.03 < seconds(medium) < 0.03 and 0.6 < seconds(large) < 1
+    assert 0.7 * 0.03 < seconds(medium) < 0.03 and 0.7 < seconds(large) < 1
 
 
-def test_under_a_budget_only_the_domains_depth_and_top_fraction_give_way(chosen):
+@pytest.mark.parametrize("domain", ["rotating-ddi", "storage"])
+def test_for_a_box_it_buys_candidates_draws_for_each_and_scenarios(chosen, domain):
+    sizes = {budget: chosen(domain, budget) for budget in (0.001, 0.03, 1.0)}
+    for budget, size in sizes.items():
+        assert size["depth"] == 1 and size["width"] % (2 * size["n_actions"][0]) == 0
+        assert 0.7 * budget < seconds(size) < budget
+    counts = [
+        (size["n_actions"][0], size["width"] // size["n_actions"][0], size["scenarios"]) for size in sizes.values()
+    ]
+    assert (np.diff(counts, axis=0) > 0).all()
+
+
+def test_under_a_budget_the_domains_settings_for_a_large_graph_give_way(chosen):
     options = settled("lunar-lander", 0.01).options
-    assert (options.depth, options.top_fraction) == (None, None)
-    assert options.state_proposal == "gaussian" and len(options.primitives) == 6
-    info = chosen("rotating-ddi", 0.01)
+    assert (options.depth, options.top_fraction, options.state_proposal, options.direct_sample) == (None,) * 4
+    assert len(options.primitives) == 6
+    info = chosen("rotating-ddi", 0.01, depth=2)
     assert (info["top_fraction"], info["scenarios"], info["direct_sample"]) == (0.1, 2, True)
-    assert info["n_actions"][0] > 50 * info["n_actions"][1]
-    assert chosen("storage", 0.01)["top_fraction"] == 1
+    assert info["n_actions"][0] > 10 * info["n_actions"][1] and info["state_proposal"] == "stratified"
+    assert chosen("storage", 0.01, depth=2)["top_fraction"] == 1
 
 
 @pytest.mark.parametrize("budget", [1e-4, 0.01])
@@ -75,7 +90,7 @@ def test_lists_and_counts_hold_under_a_budget(chosen):
 
 
 def test_a_budgets_defaults_suit_the_other_parts(chosen):
-    assert not chosen("storage", 0.01, backup="nearest")["direct_sample"]
+    assert not chosen("storage", 0.01, backup="nearest", depth=2)["direct_sample"]
     assert chosen("storage", 0.01, tail="zero")["depth"] == 12
     assert chosen("mountain-car", 0.01)["scenarios"] == 0  # it has no guide, so its rollouts stay random
 
@@ -84,22 +99,52 @@ def test_a_budgets_defaults_suit_the_other_parts(chosen):
 def test_the_papers_suites_keep_the_papers_settings(chosen, suite):
     job = next(job for job in expansion.make(*suite_file.read(suite)).jobs if job.kind == "gss-paper")
     size = {name: job.given_options[name] for name in ("width", "n_actions")}
+    proposal = {"state_proposal": "gaussian" if job.domain == "lunar-lander" else "mixture"}
     assert job.budget is None
-    assert chosen(job.domain, **job.given_options) == size | PAPERS[job.domain] | vars(UNBUILT)
+    assert chosen(job.domain, **job.given_options) == size | PAPERS[job.domain] | proposal | vars(UNBUILT)
 
 
 def test_a_fixed_size_has_the_defaults_of_the_library(chosen):
     expected = {"width": 8, "n_actions": 64, "depth": 12, "top_fraction": 1, "scenarios": 0, "direct_sample": False}
-    assert chosen("storage", width=8) == expected | vars(UNBUILT)
+    assert chosen("storage", width=8) == expected | {"state_proposal": "mixture"} | vars(UNBUILT)
 
 
 @pytest.mark.parametrize(("options", "tail"), [({}, gss.PolicyRollout), ({"scenarios": 0}, gss.Rollout)])
 def test_the_choices_reach_the_planner(chosen, monkeypatch, options, tail):
     built = []
     monkeypatch.setattr(gss, "Planner", lambda domain, **arguments: built.append(arguments) or UNBUILT)
-    chosen("rotating-ddi", 0.01, **options)
+    chosen("rotating-ddi", 0.01, depth=2, **options)
     assert type(built[-1]["tail"]) is tail
     assert built[-1]["direct_sample"] and built[-1]["state_proposal"].uses_targets and built[-1]["backup"] == "snis"
+
+
+@pytest.mark.parametrize(("mean", "action"), [(-0.05, 0.0), (0.5, 1.0)])
+def test_under_a_budget_it_leaves_the_guide_only_for_a_gain_beyond_the_error(mean, action):
+    """A bet on the next two draws has a wide spread."""
+    bet = gss.Domain(
+        name="bet",
+        initial=lambda key: np.zeros(1),
+        step=lambda s, a, xi: a * xi[:1] * xi[1:],
+        noise_dim=2,
+        reward=lambda s, a, x: mean * a[0] + x[0],
+        actions=gss.Finite([[0.0], [1.0]]),
+        guide=lambda s: 0 * s,
+        horizon=1,
+    )
+    confirmed = jax.jit(lambda key: paper._confirmed(bet, Root(jnp.zeros(1), key, jnp.array(1)), jnp.ones(1), 1)[0][0])
+    taken = [float(confirmed(jax.random.key(seed))) for seed in range(100)]
+    assert np.equal(taken, action).mean() > 0.85
+
+
+def test_stratified_layers_tell_swings_actions_apart_where_independent_draws_do_not():
+    swing, scatter = gss.domains.load("swing"), {}
+    candidates = gss.ActionMixture([[0.0], [6.0]], counts=[2, 0, 0, 0])
+    for proposal in gss.TransitionMixture(), Stratified():
+        tail = gss.PolicyRollout(scenarios=32)
+        planner = gss.Planner(swing, 128, 2, 1, action_proposal=candidates, state_proposal=proposal, tail=tail)
+        plans = [planner.plan(jnp.array([0.0, 0.0, 1.0]), jax.random.key(seed)) for seed in range(16)]
+        scatter[type(proposal)] = np.std([np.diff(plan.q_values) for plan in plans])
+    assert scatter[Stratified] < 2 < 10 < scatter[gss.TransitionMixture]
 
 
 def test_it_does_not_fall_back_on_the_guide_where_every_action_fails():

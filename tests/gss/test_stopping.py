@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binom
 
 import gss
+from gss.graph.state_proposals import Stratified
 
 SPOT, STRIKE, RATE, VOLATILITY, DATES = 36.0, 40.0, 0.06, 0.2, 5
 DISCOUNT, DRIFT, SHOCK = np.exp(-RATE / DATES), (RATE - VOLATILITY**2 / 2) / DATES, VOLATILITY / DATES**0.5
@@ -37,3 +38,9 @@ def test_the_value_of_holding_is_the_trees(backup):
     planner = gss.Planner(PUT, 384 if backup in ("kde", "nearest") else 1024, backup=backup)  # those are slow
     values = [planner.plan(jnp.array([SPOT, 0.0]), jax.random.key(seed)).q_values[0] for seed in range(12)]
     assert np.mean(values) == pytest.approx(held_value(), rel=0.03)
+
+
+def test_stratified_layers_price_it_too():
+    planner = gss.Planner(PUT, 512, state_proposal=Stratified())
+    values = [planner.plan(jnp.array([SPOT, 0.0]), jax.random.key(seed)).q_values[0] for seed in range(12)]
+    assert np.mean(values) == pytest.approx(held_value(), rel=0.015)

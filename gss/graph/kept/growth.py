@@ -42,7 +42,8 @@ class Growth:
         self._advance = compiling.program(advance, identity and f"{identity} advance", updates=True)
         self._init = compiling.program(builder.init, identity and f"{identity} init")
         self.reset(0)
-        self._costs = {self._width: self._timed_stages(state, builder.domain.horizon)}
+        costs = self._timed_stages(state, builder.domain.horizon)
+        self._costs, self._least_seconds = {self._width: costs}, costs.call + max(costs.units)
 
     @property
     def graph(self) -> Graph:
@@ -56,6 +57,10 @@ class Growth:
         self._done: list[int] = []
         self._began = 0  # the steps left then
         self.finished = 0  # graphs
+
+    def can_progress(self, seconds: float) -> bool:
+        """Whether the longest unit of the smallest graph fitted into these `seconds` when it was first timed."""
+        return self._least_seconds <= seconds
 
     def can_finish(self, steps_left: int, seconds: float) -> bool:
         """Whether the rest of the graph that is being built seems to fit."""

@@ -13,14 +13,14 @@ from jax import Array, lax
 
 from gss.compiler import loop
 from gss.domain import Domain
+from gss.graph import trials
 from gss.graph.kept import candidates, pairs, policy
 from gss.graph.kept.records import Graph
 from gss.graph.kept.stages import LOOKAHEAD
 from gss.graph.kernels import backward, edges
 from gss.graph.kernels.thinning import NONE
 from gss.graph.layer import Root
-from gss.rollouts import rollout
-from gss.sampling import noise, policies, random
+from gss.sampling import policies, random
 
 CANDIDATES = 32  # in a round
 _STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
@@ -59,8 +59,10 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
     def tried() -> Verdict:
         whole = steps >= jnp.minimum(root.steps_left, LOOKAHEAD)
         trial = Root(root.state, trial_key, jnp.where(whole, steps, 0))
-        returns, work = _returns(domain, policy.nearest(graph), trial, best.action[:, None], _GRAPH_TRIALS)
-        earned = jnp.where(whole, _bound(returns[0], _STANDARD_ERRORS), -jnp.inf)
+        returns, work = trials.returns(
+            domain, policy.nearest(graph), trial, best.action[:, None], _GRAPH_TRIALS, LOOKAHEAD
+        )
+        earned = jnp.where(whole, trials.bound(returns[0], _STANDARD_ERRORS), -jnp.inf)
         return Verdict(best.action, jnp.minimum(best.value, earned), best.work + work)
 
     if candidates.are_listed(domain.actions, CANDIDATES):
@@ -77,42 +79,18 @@ def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
         return policies.guide(domain)(0, state)
 
     def q_values(actions: Array) -> tuple[Array, Array]:
-        returns, work = _returns(domain, guide, Root(root.state, noise_key, steps), actions, _SCENARIOS)
+        returns, work = trials.returns(
+            domain, guide, Root(root.state, noise_key, steps), actions, _SCENARIOS, LOOKAHEAD
+        )
         return returns.mean(axis=1), work
 
     best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
     if not domain.noise_dim:
         return best
-    returns, work = _returns(domain, guide, Root(root.state, trial_key, steps), best.action[:, None], _GUIDE_TRIALS)
-    return Verdict(best.action, _bound(returns[0], -_STANDARD_ERRORS), best.work + work)
-
-
-def _returns(
-    domain: Domain, then: Callable[[Array], Array], root: Root, actions: Array, scenarios: int
-) -> tuple[Array, Array]:
-    """Of each of `actions` [m, count] and `then` a policy, as [count, scenarios or 1], and the simulator steps.
-
-    The second half of the scenarios is the opposite of the first.
-    """
-    count, scenarios = actions.shape[1], pairs.steps_for(domain, scenarios)
-    draws = noise.antithetic(root.key, (min(domain.horizon, LOOKAHEAD), domain.noise_dim, 1), scenarios)
-    # The last axis lies along the lanes of a vector, so it must not be the short one.
-    firsts, batch = (actions[..., None], (count, scenarios)) if scenarios > 1 else (actions[:, None], (1, count))
-    starts = jnp.broadcast_to(root.state[:, None, None], (domain.state_dim, *batch))
-
-    def act(t: Array, state: Array, first: Array) -> Array:
-        return jnp.where(t == 0, first, then(state))
-
-    played = rollout(domain, act, starts, draws, root.steps_left, [firsts[None]])
-    undefined = jnp.isnan(played.returns) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))
-    return jnp.where(undefined, -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
-
-
-def _bound(returns: Array, errors: float) -> Array:
-    """The mean of one action's `returns`, plus so many standard `errors`."""
-    twins = returns.reshape(min(2, len(returns)), -1).mean(axis=0)
-    bound = twins.mean() + errors * twins.std() / np.sqrt(len(twins))
-    return jnp.where(jnp.isnan(bound), -jnp.inf, bound)
+    returns, work = trials.returns(
+        domain, guide, Root(root.state, trial_key, steps), best.action[:, None], _GUIDE_TRIALS, LOOKAHEAD
+    )
+    return Verdict(best.action, trials.bound(returns[0], -_STANDARD_ERRORS), best.work + work)
 
 
 def _search(

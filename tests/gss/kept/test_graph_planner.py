@@ -156,7 +156,7 @@ def test_it_keeps_to_a_simulated_clock(monkeypatch, budget):
 def test_a_budget_that_holds_no_graph_still_gives_an_action(dam):
     dam.reset()
     choice = dam.plan([9.0], HORIZON, seconds=1e-6)
-    assert choice.passes == 0 and choice.action == MOST_RELEASE  # by the next reward alone
+    assert choice.passes == 0 and choice.work > 0 and DAM.actions.contains(choice.action)
 
 
 @pytest.mark.parametrize(("wind", "takes_the_passage"), [(0.2, True), (0.8, False)])
