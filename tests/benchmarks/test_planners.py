@@ -9,7 +9,7 @@ import pytest
 import gss
 from baselines import calibration
 from baselines.agent import Setup
-from benchmarks.planners import anytime, paper
+from benchmarks.planners import anytime, graph, paper
 from benchmarks.suites import expansion, suite_file
 from gss.anytime.settings import Settings
 
@@ -80,3 +80,18 @@ def test_a_controller_keeps_a_name_that_was_free_in_an_earlier_release(plan_of, 
     path = user_folder / "walk.py"
     path.write_text(path.read_text().replace("dead_beat", "UCT"))
     assert [(job.kind, job.budget) for job in plan_of(planners="uct", budgets=0.1).jobs] == [("UCT", None)]
+
+
+def test_the_long_way_rounds_best_known_return_is_what_dynamic_programming_gives():
+    domain = gss.domains.load(f"{suite_file.BUILT_IN_FOLDER / 'variants.py'}:long_way_round")
+    starts = np.c_[np.zeros(64), 1 + (np.arange(64) + 0.5) / 32]
+    values = jax.vmap(lambda start: domain.value(start, np.int32(domain.horizon)))(starts)
+    assert values.mean() == pytest.approx(domain.best_known, abs=0.1)
+
+
+def test_gss_graph_takes_a_budget_unless_its_passes_are_fixed_and_refuses_a_graph_too_large():
+    assert graph.GSS_GRAPH.takes_budget(graph.GraphOptions(width=64))
+    assert not graph.GSS_GRAPH.takes_budget(graph.GraphOptions(passes=2))
+    with pytest.raises(gss.InputError, match=r"about [\d,]+ GB"):
+        options = graph.GraphOptions(width=16_384, n_actions=1024, draws=256)
+        graph.GSS_GRAPH.check(Setup(gss.domains.load("storage", count=8), options))

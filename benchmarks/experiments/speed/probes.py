@@ -27,6 +27,8 @@ from baselines.trees.widening import DPW
 from benchmarks.experiments.speed.reacher import seconds_a_transition
 from gss.compiler import compiling
 from gss.graph.backups import weighted
+from gss.graph.kept import stages
+from gss.graph.layer import Root
 from gss.graph.model import Model
 
 _PARTS = "control-sequences", "learned-policy", "graph-backup"
@@ -80,6 +82,25 @@ def parts(name: str) -> dict[str, float]:
     return rates
 
 
+def graph(name: str, width: int) -> dict[str, float]:
+    """Seconds for each node, of each stage of a kept graph of this `width` that follows one as wide."""
+    domain = gss.domains.load(name)
+    builder = stages.Builder.checked(domain, width, None, stages.DRAWS)
+    advance, memory = compiling.jit(builder.advance, updates=True), compiling.jit(builder.init)()
+    root = Root(jnp.asarray(domain.initial(jax.random.key(0)), float), jax.random.key(0), jnp.array(domain.horizon))
+    totals, least = np.array(stages.units(width, domain.horizon)), dict.fromkeys(("call", *stages.STAGES), np.inf)
+    for repeat in range(_DECISIONS):
+        done = np.zeros_like(totals)
+        for count, stage in enumerate(least):
+            ends, start = totals * (np.arange(len(totals)) < count), time.perf_counter()
+            memory, _ = jax.block_until_ready(advance(memory, root, totals, done, ends))
+            if repeat > 1:
+                least[stage] = min(least[stage], time.perf_counter() - start)
+            done = ends
+    call = least.pop("call")
+    return {stage: max(seconds - call, 0.0) / int(memory.nodes.total) for stage, seconds in least.items()}
+
+
 def _tree_rate(domain: gss.Domain) -> float:
     state, tree = (
         np.asarray(domain.initial(jax.random.key(0))),
@@ -119,5 +140,5 @@ def reacher() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    probes: list[Callable[..., Any]] = [backup, rollouts, parts, plan, reacher]
+    probes: list[Callable[..., Any]] = [backup, rollouts, parts, graph, plan, reacher]
     print(json.dumps({probe.__name__: probe for probe in probes}[sys.argv[2]](*json.loads(sys.argv[3]))))

@@ -42,6 +42,15 @@ def parts() -> Iterator[Figure]:
             yield f"  gss with only its {part}, against that", rate / tree, "×"
 
 
+def graph() -> Iterator[Figure]:
+    for name in ("storage", "windy-cliff", "noisy-mountain-car", "lost-sales"):
+        for width in (512, 4096):
+            seconds = _probe("graph", name, width)
+            yield f"{name}, {width} nodes: each costs", 1e6 * sum(seconds.values()), "µs"
+            for stage, work in {"thin": "picking it", "join": "its edges", "back up": "the backward pass"}.items():
+                yield f"  of which {work}", 1e6 * seconds[stage], "µs"
+
+
 def cores() -> Iterator[Figure]:
     if len(machine.allowed_cores()) < 2:
         yield "cores to use; this needs two", 1, ""
@@ -75,6 +84,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Figure]]] = {
     "backup": backup,
     "rollouts": rollouts,
     "parts": parts,
+    "graph": graph,
     "cores": cores,
     "compilation": compilation,
     "scale": scale,

@@ -1,4 +1,4 @@
-"""Problems in disguise, for the suites `variants` and `ablation`. A disguise leaves the optimum as it is."""
+"""Problems in disguise, for the suites `variants`, `ablation` and `graphs`. A disguise leaves the optimum as it is."""
 
 import dataclasses
 from collections.abc import Callable
@@ -14,6 +14,7 @@ import gss
 _PERSISTENCE, _SHOCK = 0.9, 0.5  # of a coordinate that matters to nothing
 _SCALES = 0.1, 100.0  # that rotated coordinates are multiplied by
 _GOAL, _RADIUS, _PRIZE, _EFFORT, _DRIFT, _HORIZON = (210.0, -70.0), 10.0, 100.0, 0.05, 0.1, 260
+_GALE, _GALE_HORIZON, _GALE_OPTIMUM = 0.7, 40, -15.3
 
 
 def disguised(of: str, guide: bool = True, padding: int = 0, mixed: bool = False, **params: Any) -> gss.Domain:
@@ -41,6 +42,17 @@ def distant_goal() -> gss.Domain:
         terminal=arrived,
         best_known=_PRIZE - _EFFORT * (float(np.hypot(*_GOAL)) - _RADIUS) ** 2 / _HORIZON,
         best_known_kind="best-found",
+    )
+
+
+def long_way_round() -> gss.Domain:
+    """The windy cliff in a gale that makes its passage a bad bet, with a guide that heads straight through it."""
+    return dataclasses.replace(
+        gss.domains.load("windy-cliff", wind=_GALE),
+        name="long-way-round",
+        guide=lambda s: jnp.array([1.0, 1.0 - s[1]]),
+        horizon=_GALE_HORIZON,
+        best_known=_GALE_OPTIMUM,
     )
 
 
