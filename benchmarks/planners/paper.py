@@ -122,7 +122,7 @@ def _confirmed(domain: gss.Domain, root: Root, action: jax.Array, steps: int) ->
     both = jnp.stack([action, domain.guide_action(root.state)], axis=1)
     (own, guided), work = trials.returns(domain, domain.guide_action, root, both, _TRIALS, steps)
     better = (trials.bound(own - guided, -_STANDARD_ERRORS) > 0) | ~jnp.isfinite(guided).all()
-    return jnp.where(better, *both.T), work
+    return jnp.where(better, both[:, 0], both[:, 1]), work
 
 
 def _confirmed_steps(setup: Setup[PaperOptions], size: dict[str, Any]) -> int:
@@ -160,8 +160,10 @@ def _size(setup: Setup[PaperOptions], nodes: float, layers: int | None = None) -
         return {"width": options.width, "n_actions": n_actions or DEFAULT_N_ACTIONS, "depth": depth or DEFAULT_DEPTH}
     depth = depth or layers or min(_depth(setup, nodes), domain.horizon)
     width = max(_LEAST_WIDTH, round(nodes / min(depth, domain.horizon)))
-    if n_actions or isinstance(domain.actions, gss.Finite):
-        n_actions = n_actions or len(domain.actions.values)
+    if isinstance(domain.actions, gss.Finite):
+        root = len(domain.actions.values)
+        n_actions = n_actions or root
+    elif n_actions:
         root = n_actions[0] if isinstance(n_actions, list) else n_actions
     else:
         root = _root_candidates(domain, width)

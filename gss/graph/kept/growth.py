@@ -131,4 +131,4 @@ class Growth:
             calls = [[0] * len(STAGES), *np.diag(wanted).tolist()]
             runs.append([self._run(state, steps_left, counts)[1] for counts in calls])
         call, *seconds = np.min(runs, axis=0).tolist()
-        return Costs(call, [(whole - call) / count for whole, count in zip(seconds, self._totals, strict=True)])
+        return Costs(call, [(whole - call) / max(count, 1) for whole, count in zip(seconds, self._totals, strict=True)])

@@ -14,6 +14,7 @@ from benchmarks.execution.episodes import Environment
 from benchmarks.suites.built_in.variants import disguised
 from gss.graph.kept import draws, growth, stages
 from gss.graph.kept.records import FRONTIER
+from gss.graph.layer import Root
 
 CAPACITY, MOST_RELEASE, HORIZON = 10.0, 4.0, 40
 
@@ -250,6 +251,14 @@ def test_without_c_it_builds_as_good_a_graph(monkeypatch):
     planner.plan([3.0], HORIZON, passes=4)
     states, values = node_values(planner)
     np.testing.assert_allclose(values, np.interp(states[:, 0], *dam_values()), rtol=0.04)
+
+
+def test_its_program_for_a_gpu_needs_no_cpu_kernel():
+    builder = stages.Builder.checked(DAM, 64, None, 4)
+    root, totals = Root(jnp.ones(1), jax.random.key(0), jnp.array(5)), jnp.array(stages.units(64, 5))
+    exported = jax.export.export(jax.jit(builder.advance), platforms=["cuda"])
+    module = exported(jax.eval_shape(builder.init), root, totals, 0 * totals, totals).mlir_module()
+    assert "stablehlo.while" in module and "@gss_" not in module
 
 
 @pytest.mark.parametrize(("count", "noise_dim"), [(2, 1), (16, 1), (16, 3), (16, 40), (128, 2)])
