@@ -19,8 +19,9 @@ _RIVALS = [*_OPTIMISERS, *_SEARCHES]
 
 
 def mean_shares(data: Episodes) -> pd.DataFrame:
-    """Each planner's share of the gap at each budget, as a mean over settings whose errors count as independent."""
+    """Each planner's share of the gap at each budget, as a mean over the headline's settings, taken as independent."""
     shares = gaps.shares_of(data.results).dropna(subset="budget")
+    shares = pd.concat([setting.among(shares) for setting in settings.HEADLINE])
     groups = shares.assign(variance=shares["se"] ** 2).groupby(["planner", "budget"])
     means = groups.agg(share=("share", "mean"), variance=("variance", "sum"), count=("share", "count"), n=("n", "min"))
     return means.assign(margin=statistics.margin(np.sqrt(means["variance"]) / means["count"], means["n"]))
