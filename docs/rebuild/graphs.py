@@ -18,6 +18,9 @@ _OTHERS = [
     *(settings.FIXED_COST, settings.DUAL_SOURCING, settings.PUDDLES),
 ]
 _MATCHED_GUIDE = settings.ddi(0.0)  # all but optimal, so there is no gap to share
+_READINGS = (
+    "Each gain is on 20 paired seeds. The episodes are in [data/reacher-readings.csv](data/reacher-readings.csv)."
+)
 _STAGES = "picking it", "its edges", "the backward pass"
 
 
@@ -92,7 +95,7 @@ def _reacher() -> str:
             found = data.comparison(settings.REACHER, label, "guide")
             gain = wording.estimate(found.difference, (found.ci_high - found.ci_low) / 2)
             rows.append([int(width), states[proposal], f"A {tau}", gain])
-    return "\n".join([table(["Width", "A layer's states", "τ is", "Gain over the guide"], sorted(rows)), data.origin()])
+    return "\n".join([table(["Width", "A layer's states", "τ is", "Gain over the guide"], sorted(rows)), _READINGS])
 
 
 BLOCKS: dict[str, Callable[[], str]] = {

@@ -14,7 +14,7 @@ from docs.rebuild.settings import LUNAR, REACHER
 
 _TREES = "dpw", "vpw"
 _CHOICES = {
-    "chosen": "Width 512, depth 2, and the choices of the next table",
+    "chosen": "Width 512, depth 2, shared rollout noise and the direct sample",
     "few-at-root": "8 candidates at the root, in place of 2,048 (DDI) or 32 (storage)",
     "deep": "Width 20 and depth 50, which is as many nodes",
     "other-fraction": "A top fraction of 0.95 in place of 0.1 (DDI), or 0.1 in place of 1 (storage)",
