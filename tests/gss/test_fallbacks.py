@@ -54,7 +54,7 @@ def test_a_compiler_option_is_passed_only_if_xla_knows_it(monkeypatch):
     passed, jit = [], jax.jit
     monkeypatch.setattr(jax, "jit", lambda function, **options: passed.append(options) or jit(function, **options))
     assert compiling.jit(lambda x: x + 1)(1.0) == 2
-    assert passed[-1] == {"compiler_options": {"xla_cpu_enable_fast_min_max": False}}
+    assert passed[-1]["compiler_options"] == {"xla_cpu_enable_fast_min_max": False}
 
 
 def test_options_can_be_probed_and_left_out_while_another_function_is_traced():

@@ -97,4 +97,8 @@ def test_a_built_in_planner_depends_on_its_own_modules_only():
 
 def test_the_c_sources_are_part_of_the_planners_that_build_them():
     in_c = set(Path(gss.__file__).resolve().parent.rglob("*.[ch]"))
-    assert len(in_c) > 2 and in_c <= set(sources.module_files("benchmarks.planners.paper"))
+    of_the_kept_graph = {path for path in in_c if path.stem in ("edges", "thinning", "backward")}
+    assert len(in_c) > 2 and in_c - of_the_kept_graph <= set(sources.module_files("benchmarks.planners.paper"))
+    assert in_c - {path for path in in_c if path.stem == "gaussian"} <= set(
+        sources.module_files("benchmarks.planners.graph")
+    )
