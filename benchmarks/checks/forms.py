@@ -9,7 +9,7 @@ import numpy as np
 
 import gss
 from baselines.trees import julia_setup
-from baselines.trees.native.model import compile_programs
+from baselines.trees.native.model import as_in_a_search
 from benchmarks.checks.finding import Finding, vector
 from benchmarks.checks.julia_run import run_in_julia
 from benchmarks.checks.reference import as_in_the_environment, errors, tolerance
@@ -32,8 +32,7 @@ def agreement(domain: gss.Domain, sample: Sample) -> Iterator[Finding]:
     except LoweringError as error:
         yield Finding("FAIL", "lowering", f"{error} Until then, `dpw`, `vpw` and `pomdps` cannot run on it.")
         return
-    compiled, calls = compile_programs(programs), original.arguments
-    yield original.judge("numba", {name: np.array(list(map(compiled[name], *calls[name]))) for name in calls})
+    yield original.judge("numba", as_in_a_search(programs, *original.arguments["step"]))
     yield _in_julia(domain, original)
 
 
@@ -76,16 +75,16 @@ class _Original:
         taken[:, 0] = True  # so that there are inputs even if every start is terminal
         rows = np.random.default_rng(0).permutation(taken.sum())[:_INPUTS]
         inputs = {name: sample.values[name][taken][rows] for name in ("s", "a", "xi")}
-        inputs["sp"] = sample.values["step"][taken][rows]
         if isinstance(domain.actions, gss.Finite):  # as a tree holds them, before any rounding
             listed = domain.actions.values
             inputs["a"] = listed[np.abs(inputs["a"][:, None] - listed).sum(axis=2).argmin(axis=1)]
         functions = planning_functions(domain)
         self.count = len(rows)
         self.functions: dict[str, Callable[..., Any]] = {name: function for name, (function, _) in functions.items()}
+        self._truths = {name: as_in_the_environment(function) for name, function in self.functions.items()}
+        inputs["sp"] = self._truths["step"](inputs["s"], inputs["a"], inputs["xi"])
         self.arguments = {name: [inputs[vector] for vector in sizes] for name, (_, sizes) in functions.items()}
         self.arguments["terminal"] = [inputs["sp"]]  # only a successor can be terminal
-        self._truths = {name: as_in_the_environment(function) for name, function in self.functions.items()}
 
     def judge(self, form: str, outputs: dict[str, np.ndarray]) -> Finding:
         largest, sensitive = 0.0, 0

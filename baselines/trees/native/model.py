@@ -1,12 +1,10 @@
-"""Scalar programs as machine code."""
+"""A domain's scalar programs as the machine code that the trees call."""
 
 import ctypes
 from collections.abc import Mapping
-from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import ArrayLike
 
 from baselines.trees.native import intrinsics
 from baselines.trees.native.compiler import c_function, load_source
@@ -30,31 +28,30 @@ def transition(s, a, xi, sp, outcome):
 """
 
 
-class Compiled:
-    """A program as the C function void(double *input, ..., double *out)."""
-
-    def __init__(self, program: Program, function: Any) -> None:
-        self._program = program
-        self._function = c_function(function, *[_VECTOR] * (len(program.inputs) + 1))
-
-    def __call__(self, *vectors: ArrayLike) -> np.ndarray:
-        """The results as a flat float vector. Slow, and meant for checks."""
-        arrays = [
-            np.ascontiguousarray(vector, np.float64).reshape(len(variables))
-            for vector, variables in zip(vectors, self._program.inputs.values(), strict=True)
-        ]
-        out = np.empty(len(self._program.body.results))
-        self._function.ctypes(*(array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (*arrays, out)))
-        return out
-
-
-def compile_programs(programs: Mapping[str, Program]) -> dict[str, Compiled]:
-    module = load_source(numba_source(programs, intrinsics.__name__))
-    return {name: Compiled(program, getattr(module, name)) for name, program in programs.items()}
-
-
 def search_functions(programs: Mapping[str, Program]) -> tuple[int, int]:
     """The addresses of a domain's `transition`, and of its guide or else 0."""
     module = load_source(numba_source(programs, intrinsics.__name__) + _TRANSITION)
     guide = c_function(module.guide, _VECTOR, _VECTOR).address if "guide" in programs else 0
     return c_function(module.transition, *[_VECTOR] * 5).address, guide
+
+
+def as_in_a_search(
+    programs: Mapping[str, Program], states: np.ndarray, actions: np.ndarray, noise: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each program's results [count, size] by `search_functions`, for arguments [count, size]. Slow, and for checks."""
+    transition, guide = search_functions(programs)
+    states, actions, noise = (np.ascontiguousarray(array, np.float64) for array in (states, actions, noise))
+    successors, outcomes, guided = np.empty_like(states), np.empty((len(states), 2)), np.empty_like(actions)
+    call_on_rows(transition, states, actions, noise, successors, outcomes)
+    results = {"step": successors, "reward": outcomes[:, :1], "terminal": outcomes[:, 1:]}
+    if guide:
+        call_on_rows(guide, states, guided)
+        results["guide"] = guided
+    return results
+
+
+def call_on_rows(address: int, *arrays: np.ndarray) -> None:
+    """Call a void C function once for each row of these contiguous `arrays` of float64."""
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
+    for rows in zip(*arrays, strict=True):
+        function(*(row.ctypes.data for row in rows))

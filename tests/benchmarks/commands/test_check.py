@@ -6,6 +6,7 @@ import pytest
 
 import gss
 from baselines.trees import julia_setup
+from baselines.trees.native import model as native_model
 from benchmarks.checks import advice, behaviour, forms, precision, value
 from benchmarks.checks.sample import simulate
 from gss.compiler.operations import OPERATIONS
@@ -87,6 +88,16 @@ def test_a_wrong_compiled_form_is_found(form, monkeypatch, c_compiler):
     failures = [finding for finding in forms.agreement(domain, simulate(domain)) if finding.level == "FAIL"]
     assert [finding.topic for finding in failures] == [form]
     assert "`reward`" in failures[0].text
+
+
+def test_a_fault_that_only_the_trees_joined_transition_has_is_found(monkeypatch):
+    monkeypatch.setattr(julia_setup, "any_executable", lambda: None)
+    faulty = native_model._TRANSITION.replace("inner_reward(s, a, sp,", "inner_reward(s, a, s,")
+    monkeypatch.setattr(native_model, "_TRANSITION", faulty)
+    domain = line()
+    finding = for_the_trees(domain, simulate(domain))
+    assert finding.level == "FAIL"
+    assert "`reward`" in finding.text
 
 
 def test_a_failure_is_status_1(command_line, tmp_path):

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import gss
-from baselines.trees.native.model import compile_programs
 from gss.compiler.domains import lower_domain
+from tests.gss.compiler.forms import compile_programs
 
 NAMES = "CartPole-v1", "Pendulum-v1", "Acrobot-v1", "MountainCar-v0", "MountainCarContinuous-v0", "PointRobot-misc"
 STEPS = 60

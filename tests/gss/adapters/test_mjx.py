@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import gss
-from baselines.trees.native.model import compile_programs
 from benchmarks.checks.julia_run import run_in_julia
 from benchmarks.results import fingerprints
 from gss.compiler import builder, fallback, loop
 from gss.compiler.domains import lower_domain
 from gss.compiler.printers.julia_source import julia_module
 from gss.errors import CannotRun
+from tests.gss.compiler.forms import compile_programs
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "mujoco_models.py"
 SLIDER = """

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import gss
-from baselines.trees.native.model import compile_programs
 from gss.adapters import rddl
 from gss.compiler.domains import lower_domain
 from gss.loading.references import resolve
+from tests.gss.compiler.forms import compile_programs
 
 PARAMS = {
     "Reservoir": {},

@@ -10,7 +10,6 @@ import pytest
 from jax import lax
 
 import gss
-from baselines.trees.native.model import compile_programs
 from benchmarks.checks.reference import as_in_the_environment, errors
 from gss.compiler import builder
 from gss.compiler.domains import lower_domain
@@ -18,6 +17,7 @@ from gss.compiler.interpreter import lower
 from gss.compiler.printers.julia_source import julia_module
 from gss.compiler.printers.numba_source import numba_source
 from gss.compiler.program import Assign, Loop, LoweringError, walk
+from tests.gss.compiler.forms import compile_programs
 
 
 def operations(function):

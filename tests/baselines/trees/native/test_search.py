@@ -15,11 +15,11 @@ from baselines.trees.native import agent as agent_module
 from baselines.trees.native import compiler
 from baselines.trees.native.agent import NativeTreeAgent
 from baselines.trees.native.draws import random_draws, seeded
-from baselines.trees.native.model import compile_programs
 from baselines.trees.options import DPWOptions, VPWOptions
 from baselines.trees.widening import DPW, VPW
 from gss.compiler.interpreter import lower
 from gss.compiler.printers.numba_source import numba_source
+from tests.gss.compiler.forms import compile_programs
 
 START = np.array([0.0])
 
