@@ -28,11 +28,17 @@ INLINE Nearest nearer(Nearest best, const f32 *query, const float *points, int f
   return (Nearest){smaller(keys[0], best.squares), pick(keys[0] < best.squares, all(i32, first), best.chunks)};
 }
 
-/* The points are in the order of their first coordinate, so a scan in either direction can stop once that is too far. */
-INLINE i32 nearest(const f32 *query, const float *points, int count) {
+/* The first node of the chunk in which a point with this first `coordinate` would lie. */
+INLINE int chunk_of(float coordinate, const float *points, int count) {
   int start = 0;
   for (int span = count / CHUNK; span > 1; span -= span / 2)
-    start += points[(start + span / 2 * CHUNK) * DIM] <= query[0][0] ? span / 2 * CHUNK : 0;
+    start += points[(start + span / 2 * CHUNK) * DIM] <= coordinate ? span / 2 * CHUNK : 0;
+  return start;
+}
+
+/* The points are in the order of their first coordinate, so a scan in either direction can stop once that is too far.
+   Any `start` gives the right node, and one that is near gives it sooner. */
+INLINE i32 nearest(const f32 *query, const float *points, int count, int start) {
   Nearest best = {spread(INFINITY), all(i32, 0)};
   for (int first = start; first < count; first += CHUNK) {
     const f32 gap = larger(points[first * DIM] - query[0], spread(0));
@@ -127,6 +133,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   for (int64_t pair = 0; pair < pairs; pair += LANES) {
     f32 defects[FEATURES] = {{0}}, missing[DIM] = {{0}}, chances[draws], nodes[draws][DIM];
     i32 matches[draws];
+    const int start = chunk_of(successors[(draws - 1) * draw_stride + pair], points, count);
     for (int draw = 0; draw < draws; draw++) {
       const f32 chance = chances[draw] = load(all_chances + draw * pairs + pair);
       const f32 scale = pick(chance > 0, 1 / chance, spread(0));
@@ -135,7 +142,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
         exact[i] = load(successors + draw * draw_stride + i * pairs + pair);
         query[i] = exact[i] + scale * missing[i];
       }
-      matches[draw] = nearest(query, points, count);
+      matches[draw] = nearest(query, points, count, start);
       for (int i = 0; i < DIM; i++) {
         nodes[draw][i] = fetch(points + i, matches[draw] * DIM);
         missing[i] += chance * (exact[i] - nodes[draw][i]);
