@@ -103,7 +103,7 @@ class Builder:
             return jnp.zeros(shape, jnp.float32)
 
         weights = zeros(slices, self.draws, count)
-        no_edges = Edges(weights.astype(jnp.int32), weights, zeros(slices, size - 1, count))
+        no_edges = Edges(weights.astype(jnp.int32), weights, zeros(slices, size - 1, count), zeros(slices, r, count))
         joined = Joined(jnp.zeros((slices, self.domain.actions.dim, count)), zeros(slices, count), no_edges)
         joins = Joins(joined, zeros(size, self.width), zeros(size, size), zeros(2))
         unthinned = Thinning(zeros(rows, r, walkers), zeros(rows, walkers), zeros(rows, walkers), graph.nodes.kinds)

@@ -1,13 +1,15 @@
-/* The backward pass of `backward.py`, with a node-action pair in each lane. */
+/* The backward pass of `backward.py`, with a node-action pair in each lane. Built for DIM coordinates. */
 #include <string.h>
 
 #include "handler.h"
 #include "lanes.h"
 
+#define FEATURES (DIM + DIM * (DIM + 1) / 2)
+
 typedef struct {
-  const float *rewards, *weights, *defects; /* of one slice of pairs */
+  const float *rewards, *weights, *defects, *centres; /* of one slice of pairs */
   const int32_t *targets;
-  int draws, features, pairs;
+  int draws, pairs;
 } Slice;
 
 INLINE float total(f32 x) {
@@ -45,44 +47,65 @@ static void fit(float *trend, const float *values, int count, const float *desig
   for (int feature = 0; feature < size - 1; feature++) trend[feature] = share > 0 ? share * trend[feature] : 0;
 }
 
+INLINE f32 correction(Slice slice, int pair, const float *trend) {
+  f32 missed[DIM], centre[DIM], whole = spread(0);
+  for (int i = 0; i < DIM; i++) {
+    missed[i] = load(slice.defects + i * slice.pairs + pair);
+    centre[i] = load(slice.centres + i * slice.pairs + pair);
+    whole += trend[i] * missed[i];
+  }
+  f32 by_slope = whole;
+  for (int i = 0, feature = DIM; i < DIM; i++) {
+    f32 on_centre = spread(0), on_missed = spread(0);
+    for (int j = i; j < DIM; j++, feature++) {
+      whole += trend[feature] * load(slice.defects + feature * slice.pairs + pair);
+      on_centre += trend[feature] * centre[j];
+      on_missed += trend[feature] * missed[j];
+    }
+    by_slope += on_centre * missed[i] + on_missed * centre[i];
+  }
+  return smaller(whole, by_slope);
+}
+
 INLINE f32 q_values(Slice slice, int pair, const float *values, const float *trend, float least) {
-  f32 ahead = spread(0), mass = spread(0), correction = spread(0);
+  f32 blurred = spread(0), mass = spread(0), best = spread(least);
   for (int64_t place = pair; place < slice.draws * slice.pairs; place += slice.pairs) {
     const f32 weights = load(slice.weights + place);
     if (!any_below(spread(0), weights)) break;
-    ahead += weights * fetch(values, (i32)load(slice.targets + place));
+    const f32 reached = fetch(values, (i32)load(slice.targets + place));
+    blurred += weights * reached;
     mass += weights;
+    best = pick(weights > 0, larger(reached, best), best);
   }
-  for (int feature = 0; feature < slice.features; feature++)
-    correction += trend[feature] * load(slice.defects + feature * slice.pairs + pair);
-  correction = smaller(correction, spread(0));
-  return load(slice.rewards + pair) + larger(ahead + correction, mass * least);
+  const f32 corrected = blurred + correction(slice, pair, trend);
+  return load(slice.rewards + pair) + smaller(larger(corrected, mass * least), mass * best);
 }
 
 XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   if (answered_version(frame)) return NULL;
   const int32_t *sizes = argument(3)->data, count = sizes[0], first = sizes[1], end = sizes[2];
-  const float failure = *(const float *)argument(4)->data, *design = argument(9)->data, *inverse = argument(10)->data;
-  const int kept = result(0)->dims[0], capacity = result(0)->dims[1], features = result(1)->dims[1];
+  const float failure = *(const float *)argument(4)->data, *design = argument(10)->data, *inverse = argument(11)->data;
+  const int kept = result(0)->dims[0], capacity = result(0)->dims[1];
   const int draws = argument(6)->dims[1], pairs = argument(6)->dims[2];
   const int slice_nodes = capacity / argument(6)->dims[0], actions = pairs / slice_nodes;
   float *all_values = result(0)->data, *trends = result(1)->data;
   int32_t *best = result(2)->data;
   if (first == 0 && end > 0) {
     memset(all_values, 0, capacity * sizeof(float));
-    memset(trends, 0, features * sizeof(float));
+    memset(trends, 0, FEATURES * sizeof(float));
   }
 
   for (int left = first; left < end; left++) {
-    const float *ahead = all_values + left % kept * capacity, *trend = trends + left % kept * features;
+    const float *ahead = all_values + left % kept * capacity, *trend = trends + left % kept * FEATURES;
     float *values = all_values + (left + 1) % kept * capacity, least = INFINITY;
 #pragma omp simd reduction(min : least)
     for (int node = 0; node < count; node++) least = ahead[node] < least ? ahead[node] : least;
     int node = 0;
     for (int64_t start = 0; node < count; start += pairs) {
       const Slice slice = {(const float *)argument(5)->data + start, (const float *)argument(7)->data + start * draws,
-                           (const float *)argument(8)->data + start * features,
-                           (const int32_t *)argument(6)->data + start * draws, draws, features, pairs};
+                           (const float *)argument(8)->data + start * FEATURES,
+                           (const float *)argument(9)->data + start * DIM,
+                           (const int32_t *)argument(6)->data + start * draws, draws, pairs};
       float q[pairs];
       for (int pair = 0; pair < pairs; pair += LANES) store(q + pair, q_values(slice, pair, ahead, trend, least));
       for (int own = 0; own < slice_nodes; own += LANES, node += LANES) {
@@ -98,7 +121,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
         store(best + node, (f32)chosen);
       }
     }
-    fit(trends + (left + 1) % kept * features, values, node, design, capacity, inverse, features + 1);
+    fit(trends + (left + 1) % kept * FEATURES, values, node, design, capacity, inverse, FEATURES + 1);
   }
   return NULL;
 }

@@ -2,18 +2,20 @@
 
 The edges blur a successor over several nodes. A quadratic that is fitted to the nodes' values, their trend, serves as a
 control variate: what the blur does to the trend is known, and is taken out again. That correction counts by the share
-of the values' variance that the trend explains. It may only lower a value, since the best actions would seek out every
-false gain, and collect it at each step.
+of the values' variance that the trend explains. The best actions would seek out every false gain, and collect it at
+each step. So the trend's curvature may only lower a value. Its slope counts where the edges miss the successors' mean,
+as they do beyond the outermost nodes, and may raise a pair as far as the best of its own nodes.
 Shapes: F is the number of features. The pairs come in slices, and those of one node follow each other.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from gss.graph.kernels import calling
-from gss.graph.kernels.edges import Edges
+from gss.graph.kernels.edges import Edges, features
 
 
 class Values(NamedTuple):
@@ -41,27 +43,33 @@ def back_up(
     sizes = jnp.stack([count, first, end]).astype(jnp.int32)
     arguments = *values, sizes, failure, rewards, *edges, *fit
     updates = {number: number for number in range(len(values))}
-    return Values(*calling.call("backward.c", {}, _plainly, values, *arguments, updates=updates))
+    macros = {"DIM": edges.centres.shape[1]}
+    return Values(*calling.call("backward.c", macros, _plainly, values, *arguments, updates=updates))
 
 
 def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Array) -> Array:
-    """Of pairs [..., pairs], from the values `ahead` [nodes]. No successor counts for less than the worst node."""
+    """Of pairs [pairs], from the values `ahead` [nodes]. No successor counts for less than the worst node."""
     least = ahead.min(where=jnp.arange(len(ahead)) < count, initial=jnp.inf)
-    correction = (trend[:, None] * edges.defects).sum(axis=-2)
-    corrected = (edges.weights * ahead[edges.targets]).sum(axis=-2) + jnp.minimum(correction, 0.0)
-    return rewards + jnp.maximum(corrected, least * edges.weights.sum(axis=-2))
+    reached, mass = ahead[edges.targets], edges.weights.sum(axis=0)
+    blurred = (edges.weights * reached).sum(axis=0)
+    best = reached.max(axis=0, where=edges.weights > 0, initial=least)
+
+    missed = edges.defects[: len(edges.centres)]
+    by_slope = (trend[:, None] * jax.jvp(features, (edges.centres,), (missed,))[1]).sum(axis=0)
+    by_curvature = (trend[:, None] * edges.defects).sum(axis=0) - by_slope
+    corrected = blurred + by_slope + jnp.minimum(by_curvature, 0.0)
+    return rewards + jnp.clip(corrected, least * mass, best * mass)
 
 
 def _plainly(
     layers: Array, trends: Array, best: Array, sizes: Array, failure: Array, rewards: Array, *others: Array
 ) -> Values:
-    (count, first, end), edges, fit = sizes, Edges(*others[:3]), Fit(*others[3:])
+    (count, first, end), edges, fit = sizes, Edges(*others[:-2]), Fit(*others[-2:])
     kept, capacity = layers.shape
 
     def add_layer(left: Array, values: Values) -> Values:
-        q = q_values(rewards, edges, values.layers[left % kept], values.trends[left % kept], count).reshape(
-            capacity, -1
-        )
+        ahead = values.layers[left % kept], values.trends[left % kept], count
+        q = jax.vmap(lambda rewards, edges: q_values(rewards, edges, *ahead))(rewards, edges).reshape(capacity, -1)
         q = jnp.where(jnp.arange(capacity)[:, None] < count, jnp.maximum(q, failure), 0.0)
         layer, row = q.max(axis=1), (left + 1) % kept
         best = q.argmax(axis=1).astype(jnp.int32)

@@ -128,10 +128,11 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   const int count = argument(0)->dims[0], draws = argument(2)->dims[0];
   const int64_t pairs = argument(2)->dims[1], draw_stride = argument(1)->dims[0] > 1 ? DIM * pairs : 0;
   int32_t *all_targets = result(0)->data;
-  float *all_weights = result(1)->data, *all_defects = result(2)->data;
+  float *all_weights = result(1)->data, *all_defects = result(2)->data, *all_centres = result(3)->data;
 
   for (int64_t pair = 0; pair < pairs; pair += LANES) {
     f32 defects[FEATURES] = {{0}}, missing[DIM] = {{0}}, chances[draws], nodes[draws][DIM];
+    f32 mass = spread(TINY), sums[DIM] = {{0}};
     i32 matches[draws];
     const int start = chunk_of(successors[(draws - 1) * draw_stride + pair], points, count);
     for (int draw = 0; draw < draws; draw++) {
@@ -146,7 +147,9 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
       for (int i = 0; i < DIM; i++) {
         nodes[draw][i] = fetch(points + i, matches[draw] * DIM);
         missing[i] += chance * (exact[i] - nodes[draw][i]);
+        sums[i] += chance * exact[i];
       }
+      mass += chance;
       add_features(defects, chance, exact);
     }
     tilt(chances, nodes, draws, missing);
@@ -163,6 +166,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
       store(all_weights + place * pairs + pair, place < used ? weights[place] : spread(0));
     }
     for (int feature = 0; feature < FEATURES; feature++) store(all_defects + feature * pairs + pair, defects[feature]);
+    for (int i = 0; i < DIM; i++) store(all_centres + i * pairs + pair, (sums[i] - defects[i] / 2) / mass);
   }
   return NULL;
 }

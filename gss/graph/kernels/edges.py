@@ -26,6 +26,7 @@ class Edges(NamedTuple):
     targets: Array  # [draws, pairs]: nodes, which may repeat
     weights: Array  # [draws, pairs]
     defects: Array  # [F, pairs]: the weighted sum of the successors' features, less that of their nodes'
+    centres: Array  # [r, pairs]: halfway between the successors' mean and their nodes'
 
 
 def features(points: Array) -> Array:
@@ -48,7 +49,7 @@ def match(points: Array, successors: Array, chances: Array) -> Edges:
     """
     r, pairs = successors.shape[1:]
     targets = jax.ShapeDtypeStruct(chances.shape, jnp.int32)
-    results = targets, chances, jax.ShapeDtypeStruct((feature_count(r), pairs), jnp.float32)
+    results = targets, chances, *(jax.ShapeDtypeStruct((rows, pairs), jnp.float32) for rows in (feature_count(r), r))
     macros = {"DIM": r, "RIDGE": _RIDGE, "CAUTION": _CAUTION}
     return Edges(*calling.call("edges.c", macros, _plainly, results, points, successors, chances))
 
@@ -66,7 +67,8 @@ def _plainly(points: Array, successors: Array, chances: Array) -> Edges:
     nodes = points.T[:, targets]
     weights = jax.vmap(_tilted, -1, -1)(chances, nodes, missing)
     defects = chances * features(successors.swapaxes(0, 1)) - weights * features(nodes)
-    return Edges(targets, weights, defects.sum(axis=1))
+    sums = (chances * successors.swapaxes(0, 1) + weights * nodes).sum(axis=1)
+    return Edges(targets, weights, defects.sum(axis=1), sums / (2 * chances.sum(axis=0) + _TINY))
 
 
 def _tilted(weights: Array, nodes: Array, missing: Array) -> Array:

@@ -56,6 +56,8 @@ def test_edges_are_the_same_in_both_forms_and_have_the_successors_mean(both, r, 
         np.testing.assert_allclose(matrix.sum(axis=1), chances.sum(axis=0), atol=1e-6)
         reached = edges.features(points[:400].T) @ matrix[:, :400].T
         np.testing.assert_allclose(found.defects, wanted - reached, atol=1e-4)
+        means = (wanted[:r] + reached[:r]) / 2
+        np.testing.assert_allclose(found.centres * chances.sum(axis=0), means, atol=1e-4)
         spacing = 10 / 400 ** (1 / r)
         assert np.median(np.abs(found.defects[:r])) < 0.01 * spacing
 
@@ -99,13 +101,15 @@ def test_the_backward_pass_is_dynamic_programming_with_the_trends_correction(bot
     rewards = rng.normal(size=(3, pairs)) + features[1].repeat(n_actions).reshape(3, -1)
     rewards[0, :n_actions] = -np.inf  # the first node has no way out
     weights = 0.95 * rng.dirichlet(np.ones(4), (3, pairs)).swapaxes(1, 2)
-    joined = edges.Edges(rng.integers(count, size=weights.shape), weights, 0.3 * rng.normal(size=(3, 2, pairs)))
+    defects, centres = 0.3 * rng.normal(size=(3, 2, pairs)), rng.normal(size=(3, 1, pairs))
+    joined = edges.Edges(rng.integers(count, size=weights.shape), weights, defects, centres)
     fit = backward.Fit(features, np.linalg.inv(features @ features.T))
 
     values, trend = np.zeros(count), np.zeros(2)
     for _ in range(7):
-        ahead = (weights * values[joined.targets]).sum(axis=1) + np.minimum(trend @ joined.defects, 0)
-        q = (rewards + np.maximum(ahead, 0.95 * values.min())).reshape(96, -1)[:count]
+        reached, by_slope = values[joined.targets], (trend[0] + 2 * trend[1] * centres[:, 0]) * defects[:, 0]
+        ahead = (weights * reached).sum(axis=1) + np.minimum(trend @ defects, by_slope)
+        q = (rewards + np.clip(ahead, 0.95 * values.min(), 0.95 * reached.max(axis=1))).reshape(96, -1)[:count]
         values = np.maximum(q.max(axis=1), -9.0)
         coefficients, (left_over,), *_ = np.linalg.lstsq(features.T[:40], values[:40])
         trend = (1 - left_over / (40 * values[:40].var())) * coefficients[1:]
