@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gss import _validation
 from gss.adapters import mjx, simulator
+from gss.errors import InputError
 from gss.spaces import Box, Finite
 
 
@@ -130,3 +131,9 @@ class SimulatorDomain(Domain):
 
     pack: Callable[[Any], Array]
     unpack: Callable[[Array], Any]
+
+
+def check_domain(domain: object) -> None:
+    """For the planners' first argument."""
+    if not isinstance(domain, Domain):
+        raise InputError(f"`domain` must be a gss.Domain, not {domain!r}. gss.domains.load(name) gives one.")

@@ -10,7 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from gss.compiler import compiling
-from gss.domain import Domain
+from gss.domain import Domain, check_domain
 from gss.errors import InputError, shaped, whole_number
 from gss.graph import arguments, results
 from gss.graph.action_proposals import ActionMixture
@@ -59,8 +59,7 @@ class Planner:
         bandwidth: ArrayLike | None = None,
         direct_sample: bool = False,
     ) -> None:
-        if not isinstance(domain, Domain):
-            raise InputError(f"`domain` must be a gss.Domain, not {domain!r}. gss.domains.load(name) gives one.")
+        check_domain(domain)
         if depth is None:
             depth = next((len(sizes) for sizes in (width, n_actions) if isinstance(sizes, list | tuple)), DEFAULT_DEPTH)
         depth = whole_number("depth", depth)

@@ -1,6 +1,7 @@
 """`gss`: the anytime planner, shrunk where a budget cannot hold its usual pass."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -69,10 +70,14 @@ class AnytimeAgent:
 
 
 @functools.lru_cache(maxsize=2)
-def _compiled(domain: gss.Domain, without: tuple[str, ...], **sizes: int) -> tuple[gss.AnytimePlanner, list[str]]:
+def compiled(planner: Callable[..., Any], domain: gss.Domain, **arguments: Any) -> tuple[Any, list[str]]:
     """With what keeps it out of C. Budgets share it: a worker plays one episode at a time, from `reset`."""
     with fallback.obstacles() as obstacles:
-        return gss.AnytimePlanner(domain, without=without, **sizes), obstacles
+        return planner(domain, **arguments), obstacles
+
+
+def _compiled(setup: Setup[AnytimeOptions], sizes: dict[str, int]) -> tuple[gss.AnytimePlanner, list[str]]:
+    return compiled(gss.AnytimePlanner, setup.domain, without=tuple(setup.options.without), **sizes)
 
 
 def _settings(setup: Setup[AnytimeOptions]) -> Settings:
@@ -92,7 +97,7 @@ def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, float]:
     """The scale at which a comparison and an iteration on the near sequence fit."""
 
     def load_at(scale: float) -> float:
-        seconds = _compiled(setup.domain, tuple(setup.options.without), **_sizes(setup, scale))[0].least_seconds
+        seconds = _compiled(setup, _sizes(setup, scale))[0].least_seconds
         return max(seconds.get(name, 0.0) / share for name, share in _MOST_SHARES.items()) / budget
 
     return calibration.fit_scale(load_at, _first_scale(setup, budget), _WINDOW)
@@ -113,7 +118,7 @@ def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
 def _build(setup: Setup[AnytimeOptions]) -> AnytimeAgent:
     options, budget = setup.options, setup.budget
     sizes = _sizes(setup, 1.0 if budget is None else setup.calibrate(lambda: _calibrate(setup, budget))["scale"])
-    planner, obstacles = _compiled(setup.domain, tuple(options.without), **sizes)
+    planner, obstacles = _compiled(setup, sizes)
     fallback.note(*obstacles)
     return AnytimeAgent(planner, sizes, budget, options.passes or _PASSES)
 

@@ -1,6 +1,5 @@
 """`gss-graph`: the kept graph alone."""
 
-import functools
 import math
 from typing import Any
 
@@ -10,7 +9,7 @@ from pydantic import PositiveInt
 import gss
 from baselines import memory
 from baselines.agent import Options, PlannerKind, Setup
-from benchmarks.planners.anytime import AnytimeAgent
+from benchmarks.planners.anytime import AnytimeAgent, compiled
 from gss.compiler import fallback
 from gss.graph.kept.stages import DRAWS, WIDTH, Builder
 
@@ -30,16 +29,9 @@ def _builder(setup: Setup[GraphOptions]) -> Builder:
     return Builder.checked(setup.domain, setup.options.width, setup.options.n_actions, setup.options.draws)
 
 
-@functools.lru_cache(maxsize=2)
-def _compiled(domain: gss.Domain, **sizes: int) -> tuple[gss.GraphPlanner, list[str]]:
-    """With what keeps it out of C. Budgets share it: a worker plays one episode at a time, from `reset`."""
-    with fallback.obstacles() as obstacles:
-        return gss.GraphPlanner(domain, **sizes), obstacles
-
-
 def _build(setup: Setup[GraphOptions]) -> AnytimeAgent:
     sizes = _builder(setup).sizes
-    planner, obstacles = _compiled(setup.domain, **sizes)
+    planner, obstacles = compiled(gss.GraphPlanner, setup.domain, **sizes)
     fallback.note(*obstacles)
     return AnytimeAgent(planner, sizes, setup.budget, setup.options.passes or 1)
 

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from gss.domain import Domain
-from gss.errors import InputError, whole_number
+from gss.domain import Domain, check_domain
+from gss.errors import whole_number
 from gss.mpc.elites import LEAST_ROLLOUTS
 from gss.mpc.optimiser import Growth
 from gss.spaces import Finite
@@ -77,8 +77,7 @@ class Settings:
     @classmethod
     def checked(cls, domain: Domain, **sizes: Any) -> "Settings":
         """The settings for `domain` with these sizes, cut to its horizon. A size of None takes its default."""
-        if not isinstance(domain, Domain):
-            raise InputError(f"`domain` must be a gss.Domain, not {domain!r}. gss.domains.load(name) gives one.")
+        check_domain(domain)
         given = {name: whole_number(name, size, LEAST_SIZES[name]) for name, size in sizes.items() if size is not None}
         if isinstance(domain.actions, Finite):  # as many pairs as a box gets, in more layers
             given.setdefault("depth", cls.depth * max(cls.n_actions // len(domain.actions.values), 1))

@@ -9,27 +9,32 @@ from jax import Array
 from gss.domain import Domain
 from gss.graph.layer import Root
 from gss.rollouts import rollout
-from gss.sampling import noise
+from gss.sampling import noise, random
 
 
 def returns(
-    domain: Domain, then: Callable[[Array], Array], root: Root, actions: Array, scenarios: int, most_steps: int
+    domain: Domain, then: Callable[[Array], Array] | None, root: Root, actions: Array, scenarios: int, most_steps: int
 ) -> tuple[Array, Array]:
-    """Of each of `actions` [m, count] and `then` a policy of the state, and the simulator steps.
+    """Of each of `actions` [m, count] and `then` a policy of the state or random actions, and the simulator steps.
 
     The returns are [count, scenarios], or [count, 1] without noise, and -inf where the model is undefined.
     The second half of the scenarios is the opposite of the first.
     """
     count, scenarios = actions.shape[1], scenarios if domain.noise_dim else 1
-    draws = noise.antithetic(root.key, (min(domain.horizon, most_steps), domain.noise_dim, 1), scenarios)
+    length = min(domain.horizon, most_steps)
+    draws = noise.antithetic(root.key, (length, domain.noise_dim, 1), scenarios)
     # The last axis lies along the lanes of a vector, so it must not be the short one.
     firsts, batch = (actions[..., None], (count, scenarios)) if scenarios > 1 else (actions[:, None], (1, count))
     starts = jnp.broadcast_to(root.state[:, None, None], (domain.state_dim, *batch))
 
-    def act(t: Array, state: Array, first: Array) -> Array:
-        return jnp.where(t == 0, first, then(state))
+    inputs = [firsts[None]]
+    if then is None:
+        inputs.append(random.actions(random.fold(root.key, 0), domain.actions, (length, scenarios)).mT[:, :, None])
 
-    played = rollout(domain, act, starts, draws, root.steps_left, [firsts[None]])
+    def act(t: Array, state: Array, first: Array, *drawn: Array) -> Array:
+        return jnp.where(t == 0, first, drawn[0] if then is None else then(state))
+
+    played = rollout(domain, act, starts, draws, root.steps_left, inputs)
     undefined = jnp.isnan(played.returns) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))
     return jnp.where(undefined, -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
 

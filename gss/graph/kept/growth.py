@@ -11,17 +11,16 @@ from gss.anytime.deadline import time_left
 from gss.compiler import compiling
 from gss.graph.kept import stages
 from gss.graph.kept.nodes import SLICE
-from gss.graph.kept.pacing import Costs
+from gss.graph.kept.pacing import Costs, least_seconds
 from gss.graph.kept.records import Graph
 from gss.graph.kept.stages import STAGES, Builder, Memory
 from gss.graph.layer import Root
 
-_FIRST_WIDTH = 128
+_FIRST_WIDTH, _LEAST_WIDTH = 128, 64  # the second, if the first does not fit into a decision
 _GROWTH = 1.3  # slow, since each graph also improves the last one's actions and the places of its nodes
 # Graphs shrink if one takes more decisions to build than both so many and this share of the steps left.
 _MOST_DECISIONS, _MOST_SHARE = 2, 1 / 6
 _LONGEST_UNIT = 0.4  # otherwise they grow, unless a unit would then take more than this share of a decision
-_WARM_UP_RUNS, _WARM_UP_SECONDS = 4, 0.5
 _OVER_ALL_NODES = "thin", "join", "back up"  # the stages whose units grow with the graph
 _ARRANGE, _JOIN = STAGES.index("arrange"), STAGES.index("join")
 
@@ -62,8 +61,10 @@ class Growth:
         """Whether the longest unit of the smallest graph fitted into these `seconds` when it was first timed."""
         return self._least_seconds <= seconds
 
-    def can_finish(self, steps_left: int, seconds: float) -> bool:
-        """Whether the rest of the graph that is being built seems to fit."""
+    def aim_to_finish(self, steps_left: int, seconds: float) -> bool:
+        """Whether the rest of the next graph seems to fit. One that is not yet begun is made small if need be."""
+        if not self._totals and self._costs[self._width].of(stages.units(self._width, steps_left)) > seconds:
+            self._set_size(min(_LEAST_WIDTH, self._size))
         return self._costs[self._width].of(self._wanted(steps_left)) <= seconds
 
     def finish(self, state: np.ndarray, steps_left: int) -> float:
@@ -101,11 +102,15 @@ class Growth:
 
     def _resize(self, steps_left: int, budget: float) -> None:
         """For the next graph, by how long the last one took."""
-        width, costs = self._width, self._costs[self._width]
+        costs = self._costs[self._width]
         if self._began - steps_left > max(_MOST_DECISIONS, _MOST_SHARE * steps_left):
-            self._size = max(self._size / _GROWTH, self._first_size)
+            self._set_size(max(self._size / _GROWTH, min(self._size, self._first_size)))
         elif costs.call + _GROWTH * max(costs.units) <= _LONGEST_UNIT * budget:
-            self._size = min(self._size * _GROWTH, self._most_width)
+            self._set_size(min(self._size * _GROWTH, self._most_width))
+
+    def _set_size(self, size: float) -> None:
+        width, costs = self._width, self._costs[self._width]
+        self._size = size
         factors = [self._width / width if stage in _OVER_ALL_NODES else 1.0 for stage in STAGES]
         self._costs.setdefault(self._width, costs.scaled(factors))
 
@@ -124,11 +129,12 @@ class Growth:
 
     def _timed_stages(self, state: np.ndarray, steps_left: int) -> Costs:
         """The least times of a call that does nothing, and of each stage in a call of its own."""
-        runs: list[list[float]] = []
-        while len(runs) < _WARM_UP_RUNS and sum(map(sum, runs[1:])) < _WARM_UP_SECONDS:
+
+        def timings() -> list[float]:
             self._totals = []
             wanted = self._wanted(steps_left)
             calls = [[0] * len(STAGES), *np.diag(wanted).tolist()]
-            runs.append([self._run(state, steps_left, counts)[1] for counts in calls])
-        call, *seconds = np.min(runs, axis=0).tolist()
+            return [self._run(state, steps_left, counts)[1] for counts in calls]
+
+        call, *seconds = least_seconds(timings)
         return Costs(call, [(whole - call) / max(count, 1) for whole, count in zip(seconds, self._totals, strict=True)])

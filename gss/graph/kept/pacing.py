@@ -1,12 +1,23 @@
 """Fitting units of work into the time that is left."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 _PACKED = 0.75  # of the time that is left, so much is filled before the clock is read again
 _LEARNING = 0.5  # the weight of a new timing
 _STALL = 2.0  # no timing counts as more than this many times what was expected, so one stall is not believed
 _DOUBT = 0.8  # of a cost that is kept when its unit has not fitted into a whole decision
 _LEAST_SECONDS = 1e-8
+_WARM_UP_RUNS, _WARM_UP_SECONDS = 4, 0.5
+
+
+def least_seconds(timings: Callable[[], list[float]]) -> list[float]:
+    """The least of each of the `timings` in a few runs, of which the first may compile."""
+    runs: list[list[float]] = []
+    while len(runs) < _WARM_UP_RUNS and sum(map(sum, runs[1:])) < _WARM_UP_SECONDS:
+        runs.append(timings())
+    return np.min(runs, axis=0).tolist()
 
 
 class Costs:

@@ -4,6 +4,7 @@ Either way a search tries many more candidates than a node has, in rounds that e
 Shapes: m is the length of an action.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from gss.graph.kernels import backward, edges
 from gss.graph.kernels.thinning import NONE
 from gss.graph.layer import Root
 from gss.sampling import policies, random
+from gss.spaces import Finite
 
 CANDIDATES = 32  # in a round
 _STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
@@ -75,8 +77,9 @@ def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
     """The best action if the guide takes over after it, and a return in so many `steps` that this surely reaches."""
     search_key, noise_key, trial_key = random.split(root.key, 3)
 
-    def guide(state: Array) -> Array:
-        return policies.guide(domain)(0, state)
+    # A finite set has no middle. To repeat one of its actions may be never to stop, or to stop at once.
+    aimless = domain.guide is None and isinstance(domain.actions, Finite)
+    guide = None if aimless else functools.partial(policies.guide(domain), 0)
 
     def q_values(actions: Array) -> tuple[Array, Array]:
         returns, work = trials.returns(

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss.domain import Domain
+from gss.domain import Domain, check_domain
 from gss.errors import InputError, whole_number
 from gss.graph.kept import candidates, metric, nodes, pairs, walks
 from gss.graph.kept.nodes import SLICE
@@ -73,8 +73,7 @@ class Builder:
     @staticmethod
     def checked(domain: Domain, width: int, n_actions: int | None, draws: int) -> "Builder":
         """With the arguments of `gss.GraphPlanner`."""
-        if not isinstance(domain, Domain):
-            raise InputError(f"`domain` must be a gss.Domain, not {domain!r}. gss.domains.load(name) gives one.")
+        check_domain(domain)
         width, draws = whole_number("width", width), whole_number("draws", draws)
         if width > _MOST_WIDTH:
             raise InputError(f"`width` is {width:,}. Make it at most {_MOST_WIDTH:,}.")

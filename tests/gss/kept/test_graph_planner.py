@@ -115,7 +115,7 @@ def test_a_graph_is_the_same_however_it_is_sliced(dam):
 
 
 def test_its_memory_does_not_depend_on_the_horizon_and_is_as_the_manual_says():
-    for name, megabytes in [("storage", 7), ("windy-cliff", 18), ("lunar-lander", 28)]:
+    for name, megabytes in [("storage", 7), ("windy-cliff", 19), ("lunar-lander", 31)]:
         short = gss.domains.load(name)
         sizes = {
             sum(4 * array.size for array in jax.tree.leaves(jax.eval_shape(builder.init)))
@@ -220,12 +220,13 @@ def test_the_metric_drops_irrelevant_directions_and_stretches_a_clock_in_any_coo
 
 def test_in_many_dimensions_it_still_improves_on_the_guide():
     domain = gss.domains.load("storage", count=5)
-    environment = Environment(domain)
-    state, guided = environment.start(0)[0], 0.0
-    for step in range(domain.horizon):
-        state, reward, _ = environment.step(state, np.asarray(domain.guide_action(jnp.asarray(state))), 0, step)
-        guided += reward
-    assert play(gss.GraphPlanner(domain, width=64), 0, passes=1) > 1.2 * guided
+    environment, planner, guided = Environment(domain), gss.GraphPlanner(domain, width=64), 0.0
+    for seed in range(3):
+        state = environment.start(seed)[0]
+        for step in range(domain.horizon):
+            state, reward, _ = environment.step(state, np.asarray(domain.guide_action(jnp.asarray(state))), seed, step)
+            guided += reward
+    assert sum(play(planner, seed, passes=1) for seed in range(3)) > 1.2 * guided
 
 
 @pytest.mark.parametrize("doubles", [False, True])
@@ -283,3 +284,12 @@ def test_every_sample_of_the_noise_has_its_mean_and_variances(count, noise_dim):
 def test_bad_sizes_are_refused(options, message):
     with pytest.raises(gss.InputError, match=message):
         gss.GraphPlanner(DAM, **options)
+
+
+def test_with_no_graph_yet_it_does_not_stop_for_a_trifle():
+    """Two dates before the end, the option is worth about 8 if held, and 1 if exercised."""
+    call = gss.domains.load("max-call", assets=2)
+    planner = gss.GraphPlanner(dataclasses.replace(call, horizon=3), width=32)
+    state, steps = np.float32([0.01, 0.0, 0.0]), planner._searches.utmost(3)
+    for seed in range(8):
+        assert planner._searches.decide(planner._growth.graph, False, state, (seed, 1), 3, steps)[0] == 0
