@@ -68,6 +68,21 @@ def test_for_a_box_it_buys_candidates_draws_for_each_and_scenarios(chosen, domai
     assert (np.diff(counts, axis=0) > 0).all()
 
 
+@pytest.mark.parametrize(("noise", "deep"), [(0.0, True), (0.005, True), (0.2, False)])
+def test_a_box_gets_more_than_one_layer_only_where_the_noise_is_slight(chosen, noise, deep):
+    drift = gss.Domain(
+        name="drift",
+        initial=lambda key: jnp.zeros(1),
+        step=lambda s, a, xi: s + a + noise * xi,
+        noise_dim=1,
+        reward=lambda s, a, x: -(x[0] ** 2),
+        actions=gss.Box([-1.0], [1.0]),
+        horizon=20,
+    )
+    small, large = (paper.GSS_PAPER.build(Setup(drift, paper.PaperOptions(), budget)).info for budget in (0.003, 3.0))
+    assert 3 <= small["depth"] < large["depth"] if deep else small["depth"] == large["depth"] == 1
+
+
 def test_under_a_budget_the_domains_settings_for_a_large_graph_give_way(chosen):
     options = settled("lunar-lander", 0.01).options
     assert (options.depth, options.top_fraction, options.state_proposal, options.direct_sample) == (None,) * 4
