@@ -11,6 +11,8 @@ from benchmarks.execution import machine
 from benchmarks.experiments.speed import harness, planners
 from benchmarks.experiments.speed.planners import Figure
 
+_PROTOTYPE = "a scalar prototype took 8 to 32 µs"  # in Numba, with 8 candidates a node, on an AMD EPYC with AVX-512
+
 
 def _probe(name: str, *arguments: Any, cores: slice = slice(0, 1)) -> dict[str, float]:
     chosen = json.dumps(sorted(machine.allowed_cores())[cores])
@@ -46,7 +48,7 @@ def graph() -> Iterator[Figure]:
     for name in ("storage", "windy-cliff", "noisy-mountain-car", "lost-sales"):
         for width in (512, 4096):
             seconds = _probe("graph", name, width)
-            yield f"{name}, {width} nodes: each costs", 1e6 * sum(seconds.values()), "µs"
+            yield f"{name}, {width} nodes: each costs ({_PROTOTYPE})", 1e6 * sum(seconds.values()), "µs"
             for stage, work in {"thin": "picking it", "join": "its edges", "back up": "the backward pass"}.items():
                 yield f"  of which {work}", 1e6 * seconds[stage], "µs"
 

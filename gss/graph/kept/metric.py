@@ -8,10 +8,11 @@ Shapes: n is the length of a state, and r the number of coordinates that are kep
 import jax.numpy as jnp
 from jax import Array, lax
 
+from gss.compiler import loop
 from gss.domain import Domain
 from gss.graph.backups.metric import PROBE_STEPS, unit_slopes
 from gss.graph.kept.records import Metric
-from gss.sampling import random
+from gss.sampling import policies, random
 
 MOST_COORDINATES = 16
 FARTHEST = 1e6  # steps from the centre; no node lies further
@@ -24,6 +25,9 @@ _PROBE_WIDTH = 2.0  # times that of `unit_slopes`, so that a difference spans mo
 _TELLING = 8.0  # slopes that are not 0: so many new ones halve the weight of the old
 _FEW = 3.0  # with about so few in all, as where rewards are rare, every direction still counts
 _SLIGHT = 1e-3  # of the largest squared slope: a direction with that much counts half
+_NO_EFFECT = 1e-6  # of the largest squared slope: rounding may leave that much
+_FAINT = 0.01  # the weight of a first guess, against that of one slope
+_FEW_COORDINATES = 2  # a graph can fill so many, whether they matter or not
 _TICK = 10.0  # the length of a clock's step
 
 
@@ -58,12 +62,35 @@ def improved(domain: Domain, key: Array, last: Metric, states: Array, moves: Arr
         return known / (1 + jnp.trace(found) / _TELLING) + found, work + taken
 
     known = _times(_times(colourer.T, last.slopes), colourer)
-    known, work = lax.fori_loop(0, len(_PROBES), probe, (known, jnp.zeros(())))
+    start = known, jnp.zeros(())
+    if domain.state_dim > _FEW_COORDINATES:
+        first_key, units = random.fold(key, len(_PROBES)), (whitener, colourer)
+        start = lax.cond(known.any(), lambda: start, lambda: _first_guess(domain, first_key, states, *units))
+    known, work = lax.fori_loop(0, len(_PROBES), probe, start)
     axes = _times(_axes(known, drift=_times(whitener, moments[-1, :-1])), whitener)
     longest_first = jnp.argsort(-_times(axes, (states - centre).T).var(axis=1))
     found = Metric(centre, axes[longest_first], sums, _times(_times(whitener.T, known), whitener))
     usable = jnp.all(jnp.array([jnp.isfinite(array).all() for array in found]))
     return Metric(*(jnp.where(usable, new, old) for new, old in zip(found, last, strict=True))), work
+
+
+def _first_guess(domain: Domain, key: Array, states: Array, whitener: Array, colourer: Array) -> tuple[Array, Array]:
+    """Faint products [n, n] of whitened gradients, which are 0 along what does not matter, and the simulator steps.
+
+    Where the return jumps, probes turn towards such a direction only slowly, but they stay on it once they are there.
+    It is most often a coordinate, or the way in which one coordinate of the noise moves the state, so those are tried.
+    """
+    n, noise = domain.state_dim, jnp.eye(domain.noise_dim, domain.noise_dim + 1)
+    state, action = states[0], policies.guide(domain)(0, states[0])
+    (after,) = loop.map_columns(lambda xi: (domain.simulate(state, domain.actions.clip(action), xi),), noise)
+    tried = _times(whitener, jnp.hstack([jnp.eye(n), jnp.nan_to_num(after[:, :-1] - after[:, -1:])]))
+    tried /= jnp.linalg.norm(tried, axis=0) + _TINY
+    slopes, work = unit_slopes(domain, key, states, _PROBE_WIDTH * _times(colourer, tried))
+    effects = (slopes**2).sum(axis=1)
+    idle = jnp.where(effects < _NO_EFFECT * effects.max(), tried, 0.0)
+    lengths, directions = jnp.linalg.eigh(_times(idle, idle.T))
+    others = jnp.where(lengths < _SLIGHT, directions, 0.0)
+    return _FAINT * _times(others, others.T), work
 
 
 def _whitening(products: Array, centre: Array) -> tuple[Array, Array]:
@@ -81,8 +108,8 @@ def _axes(slopes: Array, drift: Array) -> Array:
     weighted = (strengths / (strengths + _SLIGHT * strengths[-1]))[:, None] * directions.T
 
     steadiness = jnp.minimum((drift**2).sum(), 1.0)  # 1 less the variance of a step along the drift
-    along = drift / jnp.sqrt(steadiness + _TINY)
-    stretch = steadiness / (1 - steadiness + _TICK**-2) * (_times(weighted, along) ** 2).sum()
+    along = _times(directions, _times(weighted, drift)) / jnp.sqrt(steadiness + _TINY)
+    stretch = steadiness / (1 - steadiness + _TICK**-2)
     squares, directions = jnp.linalg.eigh(_times(weighted.T, weighted) + stretch * jnp.outer(along, along))
     return (jnp.sqrt(jnp.maximum(squares, 0.0))[:, None] * directions.T)[-MOST_COORDINATES:]
 

@@ -218,6 +218,17 @@ def test_the_metric_drops_irrelevant_directions_and_stretches_a_clock_in_any_coo
     assert np.linalg.norm(axes @ (calm - start)) > 4
 
 
+def test_the_first_graph_drops_irrelevant_directions_even_where_the_return_only_jumps():
+    domain = disguised("windy-cliff", padding=3, mixed=True)
+    planner, start, action = gss.GraphPlanner(domain, width=128), domain.initial(jax.random.key(0)), jnp.zeros(2)
+    gusts = np.array([domain.step(start, action, xi) - domain.step(start, action, 0 * xi) for xi in jnp.eye(5)])
+    for seed in range(4):
+        planner.reset(seed)
+        planner.plan(start, domain.horizon, passes=1)
+        lengths = np.linalg.norm(gusts @ np.asarray(planner._growth.graph.nodes.metric.axes).T, axis=1)
+        assert lengths[:2].min() > 0.1 and lengths[2:].max() < 0.02
+
+
 def test_in_many_dimensions_it_still_improves_on_the_guide():
     domain = gss.domains.load("storage", count=5)
     environment, planner, guided = Environment(domain), gss.GraphPlanner(domain, width=64), 0.0
