@@ -93,16 +93,17 @@ class Worker:
         self._stop()
         if self._closed:
             raise Gone
-        if beat.finished:
-            why = f"it took over {beat.timeout:g} s (`setup_timeout`)" if hung else "the worker crashed"
-            return dataclasses.replace(beat.finished, unadjusted=why)
-        in_setup = beat.during != "a decision"
-        if hung:
-            key = "setup_timeout" if beat.during == "set-up" else "timeout"
-            error = f"The planner hung: {beat.during} took over {beat.timeout:g} s. If it needs longer, set `{key}`."
-            return Reply(row=failure("timeout", error), in_setup=in_setup)
         status = process.wait()
         cause = {-number.value: number.name for number in signal.Signals}.get(status, f"exit status {status}")
+        if beat.finished:
+            why = f"it took over {beat.timeout:g} s (`setup_timeout`)" if hung else "the worker crashed"
+            killed = not hung and cause in _FROM_OUTSIDE
+            return dataclasses.replace(beat.finished, unadjusted=why, killed=killed)
+        in_setup = beat.during != "a decision"
+        if hung:
+            key = "setup_timeout" if in_setup else "timeout"
+            error = f"The planner hung: {beat.during} took over {beat.timeout:g} s. If it needs longer, set `{key}`."
+            return Reply(row=failure("timeout", error), in_setup=in_setup)
         hint = " The system may have run out of memory." if cause == "SIGKILL" else ""
         row = failure("error", f"The worker crashed during {beat.during} ({cause}).{hint}")
         return Reply(row=row, in_setup=in_setup, killed=cause in _FROM_OUTSIDE)
