@@ -93,7 +93,9 @@ def find(name: str, loaded: LoadedDomain, folder: Path) -> tuple[PlannerKind[Any
         return controller_kind(name), fingerprints.of_controller(loaded.domain, name, loaded.source_fingerprint)
     kind = user_kind(resolve(name, folder))
     module, _, function = name.rpartition(":")
-    return kind, [function, None if sources.named_file(name) else _module_fingerprint(module)]
+    code = [function, None if sources.named_file(name) else _module_fingerprint(module)]
+    # Rows without this mark come from planners that could call the true `step`.
+    return kind, code if loaded.domain.model is None else [*code, "given the model alone"]
 
 
 def settle(name: str, options: dict[str, Any], backend: str, loaded: LoadedDomain, folder: Path) -> ConfiguredPlanner:
