@@ -10,13 +10,14 @@ from typing import Any
 
 import filelock
 import jax
+from jax._src import compilation_cache
 
 from benchmarks.execution import machine
 from benchmarks.execution.episodes import is_disturbed
 from benchmarks.execution.messages import Job
 from benchmarks.results import sources
 from benchmarks.results.digests import digest
-from gss.compiler.cache import folder
+from gss.compiler.cache import folder, keep, recall
 
 
 def keep_compilations() -> None:
@@ -25,8 +26,23 @@ def keep_compilations() -> None:
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     if os.access(path, os.W_OK):
+        # JAX has no public way to be given a cache. This function is where it makes its own.
+        compilation_cache.get_file_cache = lambda path: (_Programs(Path(path)), path)  # type: ignore[assignment, return-value]
         jax.config.update("jax_compilation_cache_dir", str(path))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+class _Programs:
+    """In place of JAX's own files, which have no checksum, are not written whole, and are never replaced."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path  # JAX reads this
+
+    def get(self, key: str) -> bytes | None:
+        return recall(self._path / key)
+
+    def put(self, key: str, value: bytes) -> None:
+        keep(self._path / key, value)
 
 
 class Calibrations:
@@ -47,8 +63,7 @@ class Calibrations:
             recalled = _recall(path, self._run)
             record = recalled or self._measure(measure)
             if not recalled:
-                with suppress(OSError):
-                    path.write_text(json.dumps(record))
+                keep(path, json.dumps(record).encode())
         self.records.append(record | {"cached": bool(recalled)})
         return record["result"]
 
@@ -61,10 +76,9 @@ class Calibrations:
 
 
 def _recall(path: Path, run: str) -> dict[str, Any] | None:
-    try:
-        record = json.loads(path.read_text())
-        # A disturbed measurement serves the workers of its own run, which must agree, and no later one.
-        expired = record["disturbed"] and record["run"] != run
-    except (OSError, ValueError, KeyError, TypeError):
+    content = recall(path)
+    if content is None:
         return None
-    return None if expired else record
+    record = json.loads(content)
+    # A disturbed measurement serves the workers of its own run, which must agree, and no later one.
+    return None if record["disturbed"] and record["run"] != run else record

@@ -67,11 +67,23 @@ def _compile(function: Callable[..., Any], build: Callable[[bool], Any]) -> Any:
         folder.mkdir(parents=True, exist_ok=True)
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
         with filelock.FileLock(folder / f"{function.__module__}.lock", timeout=120):
-            return build(True)
-    except Exception:  # a cache that is read-only, full or damaged only costs time; a real error comes again below
+            for path in _unchecked_files(folder, function):
+                path.unlink()  # Numba would run damaged machine code, and never replaces a file that it cannot read
+            built = build(True)
+            for path in _unchecked_files(folder, function):
+                kept.keep(path, path.read_bytes())  # a pickle ignores the checksum after it
+            return built
+    except Exception:  # a cache that is read-only or full only costs time; a real error comes again below
         return build(False)
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+def _unchecked_files(folder: Path, function: Callable[..., Any]) -> list[Path]:
+    """Numba's files for this function that have no valid checksum: those that are damaged, or that it just wrote."""
+    module = Path(function.__code__.co_filename).stem
+    name = function.__qualname__.replace("<locals>", "locals")
+    return [path for path in folder.glob(f"*/{module}.{name}-*.nb[ic]") if kept.recall(path) is None]
 
 
 def load_source(source: str) -> types.ModuleType:

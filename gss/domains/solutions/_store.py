@@ -2,10 +2,10 @@
 
 import functools
 import hashlib
+import io
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from uuid import uuid4
 
 import filelock
 import numpy as np
@@ -36,18 +36,11 @@ def _source() -> bytes:
 
 
 def _recall(path: Path) -> Tables | None:
-    try:
-        with path.open("rb") as file:
-            return dict(np.load(file)) or None  # the archive has a checksum for each table
-    except Exception:  # damage shows as any of a dozen errors, from NumPy, zipfile or the system
-        return None
+    content = cache.recall(path)
+    return None if content is None else dict(np.load(io.BytesIO(content)))
 
 
 def _keep(path: Path, tables: Tables) -> None:
-    draft = path.with_suffix(f".{uuid4().hex}.npz")
-    with suppress(OSError):
-        try:
-            np.savez(draft, **tables)  # type: ignore[arg-type]
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    archive = io.BytesIO()
+    np.savez(archive, **tables)  # type: ignore[arg-type]
+    cache.keep(path, archive.getvalue())

@@ -38,10 +38,16 @@ def test_a_disturbed_calibration_does_not_outlast_its_run(job, plan_of, monkeypa
     )
 
 
-def test_a_damaged_or_unwritable_cache_only_costs_time(job, monkeypatch):
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: data[:6], lambda data: b'{"disturbed": false}', lambda data: data.replace(b": 1,", b": 7,", 1)],
+    ids=["cut short", "incomplete", "one digit"],
+)
+def test_a_damaged_or_unwritable_cache_only_costs_time(job, monkeypatch, damage):
     cache.Calibrations(job, "cpu")(lambda: 1)
     path = next(cache.folder().rglob("*.json"))
-    path.write_text('{"resu')
+    path.write_bytes(damage(path.read_bytes()))
     assert cache.Calibrations(job, "cpu")(lambda: 2) == 2
+    assert cache.Calibrations(job, "cpu")(lambda: "not again") == 2
     monkeypatch.setenv("GSS_BENCH_CACHE", str(path))
     assert cache.Calibrations(job, "cpu")(lambda: 3) == 3

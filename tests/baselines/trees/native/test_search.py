@@ -182,3 +182,8 @@ def test_machine_code_is_reused_and_survives_damage(tmp_path, monkeypatch):
     for path in tmp_path.rglob("*.nbc"):
         path.write_bytes(b"damaged")
     assert compile_programs({"f": program})["f"]([2.0]) == 249
+    for pattern in ("*.nbc", "*.nbi"):
+        for damage in (lambda data: data[: len(data) // 2], lambda data: data[:99] + bytes(400) + data[499:]):
+            (path,) = tmp_path.rglob(pattern)
+            path.write_bytes(damage(path.read_bytes()))
+            assert [compile_afresh().cache_hits for _ in range(2)] == [0, 1]
