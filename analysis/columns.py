@@ -18,6 +18,7 @@ FLAGS = {column.name: column.default for column in schema.COLUMNS if column.type
 METRICS = ("undiscounted", "discounted")
 # What `best_known` can be, with its name in a sentence. Where rows disagree, the first of these is believed.
 BEST_KNOWN_KINDS = {"optimum": "optimum", "best-found": "best found", "upper-bound": "upper bound", "": "best known"}
+HOW_TO_IGNORE = "If the column means something else, ignore it with --column HEADER=ignore."
 
 # Used only where the column's own name is absent. Each inner list is tried in turn.
 _ALIASES = {
@@ -109,7 +110,9 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
             try:
                 results.append(function(default if pd.isna(value) or value == "" else value))
             except ValueError as error:
-                raise InputError(f"{place}, {row} {labels[np.argmax(codes == code)]}: `{name}` {error}") from None
+                other_fix = f" {HOW_TO_IGNORE}" if row == "line" and name != "planner" else ""
+                line = labels[np.argmax(codes == code)]
+                raise InputError(f"{place}, {row} {line}: `{name}` {error}{other_fix}") from None
         return pd.Series(results, dtype=None if results else object).take(codes).set_axis(frame.index)
 
     readers = {"planner": _required, "params": _json, "options": _json, "status": _status, "metric": _metric}
@@ -169,7 +172,7 @@ def _number(value: Any) -> float:
 
 def _status(value: Any) -> str:
     if str(value).lower() not in _STATUSES:
-        raise ValueError(f"is '{value}'. Use ok, error or timeout; rename the column if it means something else.")
+        raise ValueError(f"is '{value}'. Use ok, error or timeout.")
     return _STATUSES[str(value).lower()]
 
 

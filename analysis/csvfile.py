@@ -15,6 +15,8 @@ import pandas as pd
 from analysis.errors import InputError
 from analysis.files import write_atomically
 
+MAX_BYTES = 1_000_000_000
+_PIECE_BYTES = 1 << 24
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_ROWS = 100
@@ -37,6 +39,11 @@ class Cells(NamedTuple):
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` as UTF-8, atomically. Text that a spreadsheet would run as a formula gets a ' in front."""
+    write_atomically(Path(path), as_text(frame))
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """What `write_csv` writes."""
     safe = frame.copy()
     for name, column in frame.items():
         if pd.api.types.is_object_dtype(column):
@@ -47,7 +54,7 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     text = safe.to_csv(index=False, lineterminator="\n")
     if "\r" in text:  # Python 3.11 quotes only the characters of its own line ending
         text = safe.to_csv(index=False, lineterminator="\r\n")
-    write_atomically(Path(path), text)
+    return text
 
 
 def _protect(value: Any) -> Any:
@@ -62,9 +69,9 @@ def unprotect(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def read_cells(path: Path, header_score: Callable[[list[str]], tuple[int, float]]) -> Cells:
-    """The rows below the header: the first row, under any delimiter, with the highest `header_score`."""
-    text, notes = _decode(path)
+def read_cells(path: Path, text: str, header_score: Callable[[list[str]], tuple[int, float]]) -> Cells:
+    """The rows below the header of a file's `text`: the first row, under any delimiter, with the highest score."""
+    notes: list[str] = []
     limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
     try:
         candidates = [  # any title splits into words, so spaces are the last choice
@@ -102,11 +109,27 @@ def _first_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     return itertools.islice(_rows(text[:200_000], delimiter), _HEADER_SEARCH_ROWS)
 
 
-def _decode(path: Path) -> tuple[str, list[str]]:
+def _bytes(path: Path) -> bytearray:
+    """In pieces, since a pipe states no size."""
+    data = bytearray()
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            while max(size, len(data)) <= MAX_BYTES:
+                if not (piece := file.read(_PIECE_BYTES)):
+                    return data
+                data += piece
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). Check the path.") from error
+    raise InputError(
+        f"{path} has more than {MAX_BYTES:,} bytes, which is the limit for a CSV file. Keep one row for each episode "
+        "and only the columns that a report uses, or split it by domain."
+    )
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """A file's text, and notes on its encoding."""
+    data = _bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format", b"PAR1")):
         raise InputError(f"{path} is a workbook, archive or database, not text. Save or export it as CSV.")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
@@ -124,9 +147,8 @@ def _decode(path: Path) -> tuple[str, list[str]]:
             "If a name looks wrong, save the file as UTF-8."
         )
         text = data.decode(errors="surrogateescape").removeprefix("\ufeff")  # what is valid UTF-8 stays so
-        return re.sub("[\udc80-\udcff]", lambda bad: bytes([ord(bad[0]) & 0xFF]).decode("cp1252", "replace"), text), [
-            note
-        ]
+        text = re.sub("[\udc80-\udcff]", lambda bad: bytes([ord(bad[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return text, [note]
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -9,6 +9,7 @@ from analysis.errors import InputError
 
 Source = str | os.PathLike[str]
 Planners = str | Mapping[str, str] | Mapping[Path, str] | None
+_IGNORE = "ignore"
 
 
 class Hints:
@@ -27,14 +28,18 @@ class Hints:
         self._served: set[Path] = set()
 
     def renamed(self, headers: Iterable[str]) -> list[str]:
-        """The headers under the names that they were given. A column that had such a name loses it."""
+        """The headers under the names that they were given. A column that had such a name loses it.
+
+        One that is to be ignored has no name.
+        """
         headers = [header.strip() for header in headers]
         given = [self._meanings.get(header.casefold()) for header in headers]
-        taken = {name.replace("_", "") for name in given if name}
-        return [
+        taken = {name.replace("_", "") for name in given if name and name != _IGNORE}
+        names = [
             name or (f"former {header}" if columns.split_unit(header)[0] in taken else header)
             for header, name in zip(headers, given, strict=True)
         ]
+        return ["" if meaning == _IGNORE else name for name, meaning in zip(names, given, strict=True)]
 
     def planner_of(self, path: Path, headers: list[str]) -> str | None:
         """The planner of every row in the file with these `headers`, if it has been given one."""
@@ -69,10 +74,12 @@ def _pairs(argument: str, given: object, example: str) -> list[tuple[Source, str
 
 def _oriented(header: str, name: str) -> tuple[str, str]:
     """The file's header and our name for it, given in either order."""
+    if name == _IGNORE:
+        return header.casefold(), name
     for theirs, ours in ((header, name), (name, header)):
         if (ours in columns.KNOWN and ours != "source") or ours.startswith("param_"):
             return theirs.casefold(), ours
     raise InputError(
-        f"Cannot read the column '{header}' as '{name}'. Use planner, seed, return, domain, budget, param_NAME or "
-        "another column of episodes.csv."
+        f"Cannot read the column '{header}' as '{name}'. Use planner, seed, return, domain, budget, param_NAME, "
+        "another column of episodes.csv, or ignore."
     )

@@ -2,13 +2,14 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from analysis import columns, csvfile, numerals
+from analysis import columns, csvfile, numerals, stored
 from analysis.errors import InputError
 from analysis.hints import Hints, Planners, Source
 from analysis.identity import drop_repeats
@@ -22,13 +23,19 @@ def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Pl
     A file needs only a planner and a return; the rest get defaults, and rows without a seed are not paired. `source`
     names each row's origin, and `attrs["notes"]` lists what was assumed or left out while reading.
 
-    `columns` says which header is which column, as in {"r": "return"}. `planner` names the planner of the files that
-    have no such column, or maps files to the planner of all their rows.
+    `columns` says which header is which column, as in {"r": "return"} or {"status": "ignore"}. `planner` names the
+    planner of the files that have no such column, or maps files to the planner of all their rows.
     """
     files, hints = episode_files(sources), Hints(columns, planner)
+    named = {Path(os.path.expanduser(source)) for source in sources}
     tables, notes = [], []
     for name, path in files.items():
-        table, remarks = _read(path, name, hints)
+        try:
+            text, remarks = _text(path) if path in named else _text_of_run(path.parent)
+            notes += remarks
+            table, remarks = _read(path, text, name, hints)
+        except MemoryError:
+            raise InputError(f"{path} does not fit in the memory that is free. Split it, or allow more.") from None
         tables.append(table)
         notes += remarks
     hints.check_all_used()
@@ -45,8 +52,8 @@ def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"A source is the path of a run's folder or a CSV file, not a {type(source).__name__}.")
         place = Path(os.path.expanduser(source))
-        path = place / "episodes.csv" if place.is_dir() else place
-        if place.is_dir() and not path.exists():
+        path = place / stored.EPISODES if place.is_dir() else place
+        if place.is_dir() and not path.exists() and not (place / stored.STORE).is_file():
             raise InputError(f"{place} holds no episodes.csv. Name a run's folder or a CSV file.")
         places.setdefault(path.resolve(), place)
     if not places:
@@ -54,19 +61,40 @@ def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
     parts = [(path.parent if place.is_dir() else path).parts for path, place in places.items()]
     depth = next(d for d in range(1, max(map(len, parts)) + 1) if len({p[-d:] for p in parts}) == len(parts))
     return {
-        "/".join(part[-depth:]): place / "episodes.csv" if place.is_dir() else place
+        "/".join(part[-depth:]): place / stored.EPISODES if place.is_dir() else place
         for part, place in zip(parts, places.values(), strict=True)
     }
 
 
-def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str]]:
+def _text_of_run(folder: Path) -> tuple[str, list[str]]:
+    """Its episodes.csv, or what its store would write there if that file lags or is beyond the limit."""
+    path = folder / stored.EPISODES
+    has_store = (folder / stored.STORE).is_file()
+    if has_store and (stored.is_ahead(folder) or path.stat().st_size > csvfile.MAX_BYTES):
+        with stored.opened(folder) as database:
+            frame = stored.episodes(database)
+        return csvfile.as_text(frame), []
+    return csvfile.read_text(path)
+
+
+def _text(path: Path) -> tuple[str, list[str]]:
+    """A file that was asked for by name is read as it is, even if it lags behind its run."""
+    text, notes = csvfile.read_text(path)
+    if path.name == stored.EPISODES and stored.is_ahead(path.parent):
+        notes.append(f"{path} is behind its run's store, and may lack episodes. Name its folder to read them all.")
+        warnings.warn(notes[-1], stacklevel=3)
+    return text, notes
+
+
+def _read(path: Path, text: str, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str]]:
     """One file's episodes, indexed by line number, and notes on how it was read."""
-    cells, delimiter, notes = csvfile.read_cells(path, lambda row: columns.header_score(hints.renamed(row)))
+    cells, delimiter, notes = csvfile.read_cells(path, text, lambda row: columns.header_score(hints.renamed(row)))
     planner = hints.planner_of(path, list(cells.columns))
     headers = hints.renamed(cells.columns)
     if planner:
         headers = [*(f"former {name}" if columns.meaning(name) == "planner" else name for name in headers), "planner"]
         cells.insert(cells.shape[1], "", planner, allow_duplicates=True)
+    headers = _without_foreign_metric(path, headers, cells, notes)
     cells.columns = pd.Index(headers)
     positions = columns.identify(headers, str(path))
     found = {position: name for name, position in positions.items()}
@@ -82,7 +110,7 @@ def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str
             table[name] = numbers[position]
         elif position in found or (header and header not in columns.KNOWN):
             codes, texts = pd.factorize(cells.iloc[:, position])
-            table[name] = np.array([csvfile.unprotect(text) for text in texts], object)[codes]
+            table[name] = np.array([csvfile.unprotect(cell) for cell in texts], object)[codes]
     guessed = [
         f"'{headers[position]}' as `{name}`"
         for position, name in found.items()
@@ -92,9 +120,20 @@ def _read(path: Path, source: str, hints: Hints) -> tuple[pd.DataFrame, list[str
         notes.append(f"{path.name}: read the column {', '.join(guessed)}.")
     if unused := [f"'{name}'" for name in table if name not in columns.KNOWN and not name.lower().startswith("param")]:
         notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
-    return columns.complete(pd.DataFrame(table | {"source": source}, cells.index), str(path), "line").set_axis(
-        cells.index
-    ), notes
+    frame = columns.complete(pd.DataFrame(table | {"source": source}, cells.index), str(path), "line")
+    return frame.set_axis(cells.index), notes
+
+
+def _without_foreign_metric(path: Path, headers: list[str], cells: pd.DataFrame, notes: list[str]) -> list[str]:
+    """The headers, less a `metric` that only names the one quantity in the file, and says nothing of a discount."""
+    headers = list(headers)
+    for position, header in enumerate(headers):
+        if columns.meaning(header) == "metric":
+            names = {cell.strip() for cell in cells.iloc[:, position].unique()} - {""}
+            if len(names) == 1 and "disc" not in (name := names.pop()).lower():
+                headers[position] = ""
+                notes.append(f"{path.name}: ignored the column '{header}', as '{name}' names no kind of return.")
+    return headers
 
 
 def _without_totals(path: Path, cells: pd.DataFrame, seed: int | None, notes: list[str]) -> pd.DataFrame:
@@ -152,6 +191,8 @@ def _read_numbers(
             try:
                 values[cell] = numerals.parse(cell, mark, units[position])
             except ValueError:
-                raise InputError(f"{place(cell)} is not a number. Mend it, or leave it empty.") from None
+                raise InputError(
+                    f"{place(cell)} is not a number. Mend it, or leave it empty. {columns.HOW_TO_IGNORE}"
+                ) from None
         numbers[position] = column.map(values).to_numpy(float)
     return numbers

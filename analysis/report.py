@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from analysis import aggregates, contests, markup, regret_tables, tables, wording
+from analysis import aggregates, contests, markup, regret_tables, stored, tables, wording
 from analysis.csvfile import write_csv
 from analysis.errors import InputError
 from analysis.files import write_atomically
 from analysis.hints import Planners, Source
 from analysis.loading import episode_files, load
-from analysis.results import Results, organise
+from analysis.results import UNSTATED, Results, organise
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
 _FIGURES = "overview|domains|regret|regret-by-parameter|differences|distributions|time-used|profiles"
@@ -101,11 +101,7 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
         write_csv(table.data, path)
         stale.discard(path)
         written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.caption)
-        # Sentences would run off a printed page. The marks beside the names carry the flags there.
-        brief = table.shown.drop(columns=["Notes", "Error"], errors="ignore")
-        written[path.with_suffix(".tex")] = markup.to_latex(
-            brief, table.caption, group=table.group if table.group in brief else None
-        )
+        written[path.with_suffix(".tex")] = _latex(table)
     pictures = list(sheets.report_figures(results, compared, scored))
     for picture in pictures:
         written[folder / "figures" / f"{picture.name}.png"] = picture.png
@@ -129,22 +125,41 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _latex(table: tables.Table) -> str:
+    """Sentences would run off a printed page, so they stand below the table, and their numbers in it."""
+    brief = table.shown.copy()
+    numbers: dict[str, str] = {}
+    for column in brief.columns.intersection(["Notes", "Error"]):
+        brief[column] = [text and numbers.setdefault(text, f"({len(numbers) + 1})") for text in brief[column]]
+    footnotes = [f"{number} {text.rstrip('.')}." for text, number in numbers.items()]
+    group = table.group if table.group in brief else None
+    return markup.to_latex(brief, " ".join([table.caption, *footnotes]), group=group)
+
+
 def _facts(results: Results) -> str:
     if results.entries.empty:
         return "No current episodes."
     entries = results.entries
     counts = {"episode": len(results.episodes), "planner": entries["name"].nunique()}
     counts["domain setting"] = entries["setting"].nunique()
-    machines = "; ".join(filter(None, results.episodes["hardware"].unique()))
-    return ", ".join(wording.count(n, noun) for noun, n in counts.items()) + (f". {machines}." if machines else ".")
+    totals = ", ".join(wording.count(n, noun) for noun, n in counts.items())
+    machines = results.episodes["hardware"].value_counts()
+    if len(machines) == 1:
+        return f"{totals}. {machines.index[0]}." if machines.index[0] else f"{totals}."
+    shares = "; ".join(f"{name or UNSTATED} ({wording.count(n, 'episode')})" for name, n in machines.items())
+    return f"{totals}. {shares}."
 
 
 def _provenance(path: Path) -> dict[str, Any]:
     """What a run recorded beside its episodes."""
     records: dict[str, Any] = {}
-    for name in ("provenance.json", "suite.json") if path.name == "episodes.csv" else ():
+    for name in ("provenance.json", "suite.json") if path.name == stored.EPISODES else ():
         try:
-            records[name] = json.loads((path.parent / name).read_bytes())
+            if name == "provenance.json" and stored.is_ahead(path.parent):
+                with stored.opened(path.parent) as database:
+                    records[name] = stored.provenance(database)
+            else:
+                records[name] = json.loads((path.parent / name).read_bytes())
         except FileNotFoundError:
             continue
         except (OSError, ValueError) as error:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import columns, identity, statistics, valuation, wording
+from analysis import columns, identity, sizes, statistics, valuation, wording
 from analysis.errors import InputError
 from analysis.limits import OVERRUN
 
@@ -17,6 +17,7 @@ MARKS = {
     "§": "has episodes disturbed by other load",
     "¶": "timed on other hardware than the rest",
 }
+UNSTATED = "processor not stated"
 BUDGETED, FIXED, CONTROLLER, UNTIMED = "budgeted", "fixed-size", "controller", "untimed"
 MOST_FAILURES = 0.1  # of its episodes. The mean of a planner that fails more says too little for it to win
 _MOST_CPU_SHARE = 1.25  # for each core that a planner was given
@@ -77,7 +78,7 @@ def _seed_order(seeds: pd.Series) -> np.ndarray:
 def _average(episodes: pd.DataFrame) -> pd.DataFrame:
     groups = episodes.groupby("entry")
     same = ["setting", "edition", "domain", "params", "planner", "backend", "variant", "kind", "budget", "metric"]
-    entries = groups[[*same, "adjusted", "best_known", "best_known_kind"]].first()
+    entries = groups[[*same, "options", "cores", "device", "adjusted", "best_known", "best_known_kind"]].first()
     entries[["n", "mean", "se", "episodes"]] = groups["value"].agg(["count", "mean", "sem", "size"])
     entries["margin"] = statistics.margin(entries["se"], entries["n"])
     entries["regret"] = entries["best_known"] - entries["mean"]
@@ -92,8 +93,13 @@ def _average(episodes: pd.DataFrame) -> pd.DataFrame:
     entries["missed_budget"] = entries["decision_time_mean"] > OVERRUN * entries["budget"] * (1 + _ROUNDING)
     entries["disturbed"] = groups["disturbed"].sum()
     machines = episodes[["entry", "hardware"]].drop_duplicates().groupby("entry")["hardware"]
-    entries["hardware"] = machines.agg(lambda names: " | ".join(sorted(filter(None, names))))
+    entries["hardware"] = machines.agg(_machines)
     return entries
+
+
+def _machines(names: pd.Series) -> str:
+    """Empty if no row names one."""
+    return " | ".join(sorted(name or UNSTATED for name in names)) if any(names) else ""
 
 
 def _place(entries: pd.DataFrame) -> pd.DataFrame:
@@ -104,11 +110,7 @@ def _place(entries: pd.DataFrame) -> pd.DataFrame:
     entries["role"] = np.select(conditions, [BUDGETED, UNTIMED, FIXED], CONTROLLER)
     entries["size"] = entries["budget"].fillna(time)
 
-    # The fixed sizes of one kind of planner are one curve, named for the kind.
-    sized = (entries["role"] == FIXED) & (entries["kind"] != "")
-    family = sized & (entries["planner"].where(sized).groupby(entries["kind"]).transform("nunique") > 1)
-    taken = entries["kind"].isin(entries.loc[entries["role"] == BUDGETED, "planner"])
-    entries["family"] = entries["planner"].mask(family, entries["kind"].mask(taken, entries["kind"] + " fixed-size"))
+    entries["family"] = sizes.families(entries, entries["role"] == FIXED)
     for name, label in (("name", "planner"), ("curve", "family")):
         entries[name] = list(map(wording.planner_name, entries[label], entries["backend"], entries["variant"]))
 
@@ -129,7 +131,8 @@ def _flag(entries: pd.DataFrame, episodes: pd.DataFrame, superseded: pd.DataFram
     """Add `marks`, the keys of MARKS that apply, and `notes`, the same and more in words."""
     machines = episodes.loc[episodes["hardware"] != "", "hardware"]
     usual = machines.mode().iloc[0] if len(machines) else ""
-    entries["other_hardware"] = ~entries["hardware"].isin([usual, ""])
+    elsewhere = ~episodes["hardware"].isin([usual, ""])
+    entries["other_hardware"] = elsewhere.groupby(episodes["entry"]).any()
     old = superseded.groupby(["domain", "params", "planner"]).size()
     marks, notes = [], []
     for row in entries.itertuples():
@@ -183,12 +186,15 @@ def _warnings(entries: pd.DataFrame, episodes: pd.DataFrame) -> list[str]:
 
 
 def _conditions(episodes: pd.DataFrame) -> list[str]:
-    """What a reader must know of the software and the cores that the episodes ran with."""
+    """What a reader must know of the software, processors and cores that the episodes ran with."""
 
     def planners(rows: pd.DataFrame) -> str:
         return f"{wording.count(len(rows), 'episode')} of {', '.join(rows['planner'].unique())}"
 
     notes = []
+    unstated = episodes[episodes["hardware"] == ""]
+    if 0 < len(unstated) < len(episodes):
+        notes.append(f"No processor is stated for {planners(unstated)}, so timings may not be like for like.")
     if len(versions := sorted(filter(None, episodes["jax_version"].unique()))) > 1:
         notes.append(
             f"Episodes ran on JAX {' and '.join(versions)}, whose speeds and roundings may differ. Those of one "

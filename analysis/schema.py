@@ -59,6 +59,7 @@ _LOADED_FIRST = """
     work_mean iterations_mean best_known overrun_rate cpu_share cores disturbed current
 """.split()  # noqa: SIM905
 
+FORMAT = max(column.since for column in COLUMNS)  # of the store
 EXPORTED = [column.name for column in COLUMNS if column.exported]
 LOADED = list(dict.fromkeys([*_LOADED_FIRST, *EXPORTED]))
 

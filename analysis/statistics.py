@@ -116,6 +116,10 @@ def probability_of_improvement(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def interquartile_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The mean of the middle half, by weight, of sorted `values` [n]. `weights` [..., n] sum to one."""
-    middle = np.diff(np.cumsum(weights, axis=-1).clip(0.25, 0.75), prepend=0.25, axis=-1)
-    return 2 * (middle * values).sum(axis=-1)
+    """The mean of the middle half, by weight, of sorted `values` [n]. `weights` [..., n] sum to one.
+
+    Each end loses the weight of n // 4 average values, so equal weights give SciPy's `trim_mean(values, 0.25)`.
+    """
+    cut = len(values) // 4 / len(values)
+    middle = np.diff(np.cumsum(weights, axis=-1).clip(cut, 1 - cut), prepend=cut, axis=-1)
+    return (middle * values).sum(axis=-1) / (1 - 2 * cut)

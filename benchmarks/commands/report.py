@@ -1,7 +1,6 @@
 """`gss-bench report`."""
 
 import enum
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +25,8 @@ def command(
     ] = None,
     raw: Raw = False,
     column: Annotated[
-        list[str] | None, typer.Option(metavar="HEADER=NAME", help="Which column is which: r=return. Repeat it.")
+        list[str] | None,
+        typer.Option(metavar="HEADER=NAME", help="Which column is which: r=return, or status=ignore. Repeat it."),
     ] = None,
     planner: Annotated[
         list[str] | None, typer.Option(metavar="[FILE=]NAME", help="The planner of files that name none, or of FILE.")
@@ -37,16 +37,16 @@ def command(
     from benchmarks.results import folder
 
     out = out or (sources[0] if len(sources) == 1 and sources[0].is_dir() else Path("report"))
-    with ExitStack() as stack:
-        readable = [stack.enter_context(folder.up_to_date(source)) for source in dict.fromkeys(sources)]
-        page = analysis.write_report(
-            readable,
-            out,
-            metric.value if metric else None,
-            raw=raw,
-            columns=_columns(column or []),
-            planner=_planners(planner or [], sources),
-        )
+    for source in sources:
+        folder.refresh(source)
+    page = analysis.write_report(
+        sources,
+        out,
+        metric.value if metric else None,
+        raw=raw,
+        columns=_columns(column or []),
+        planner=_planners(planner or [], sources),
+    )
     print(f"Report: {page}")
 
 

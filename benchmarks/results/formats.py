@@ -32,7 +32,7 @@ _TO_FORMAT_1 = [
     "CREATE TABLE facts (topic TEXT, json TEXT)",
     f"PRAGMA application_id = {_APPLICATION}",
 ]
-FORMAT = max(column.since for column in schema.COLUMNS)
+FORMAT = schema.FORMAT
 _STEPS = [_TO_FORMAT_1, *map(_to_format, range(2, FORMAT + 1))]
 
 

@@ -9,15 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from analysis import schema
+from analysis import schema, stored
 from analysis.errors import InputError
 from benchmarks.execution.messages import Job
 from benchmarks.results import formats
 
-FILE_NAME = "store.sqlite"
-_LOCK_SECONDS = 120  # how long to wait for another process to finish its transaction
+FILE_NAME = stored.STORE
 _JOB, _EPISODE = ([column.name for column in schema.stored_in(table)] for table in ("jobs", "episodes"))
-_PANDAS_TYPES = {"number": "float64", "seconds": "float64", "whole": "Int64", "flag": "boolean"}
 
 
 def _json(value: Any) -> str:
@@ -34,7 +32,7 @@ class Store:
     def __init__(self, folder: Path, writer: bool = False) -> None:
         self.path = folder / FILE_NAME
         with self._explained():
-            self._db = sqlite3.connect(self.path, timeout=_LOCK_SECONDS)
+            self._db = sqlite3.connect(self.path, timeout=stored.LOCK_SECONDS)
             try:
                 self._open(writer)
             except BaseException:
@@ -131,31 +129,17 @@ class Store:
             self._db.executemany(f"INSERT INTO episodes VALUES (?, ?{', ?' * len(_EPISODE)})", rows)
             self._db.executemany("INSERT INTO facts VALUES (?, ?)", ((key, json.dumps(fact)) for key, fact in facts))
 
-    def facts(self, topic: str) -> list[Any]:
-        """The facts on a topic, oldest first."""
+    def facts(self, *topics: str) -> list[Any]:
+        """The facts on these topics, oldest first."""
         with self._explained():
-            rows = self._db.execute("SELECT json FROM facts WHERE topic = ? ORDER BY rowid", [topic])
-            return [json.loads(text) for (text,) in rows]
+            return stored.facts(self._db, *topics)
 
-    def retried(self, failed: bool = True) -> int:
-        """How many failed rows, or else how many that were only disturbed, have been replaced by a later attempt."""
+    def provenance(self) -> dict[str, Any]:
+        """What provenance.json holds."""
         with self._explained():
-            return self._db.execute("SELECT count(*) FROM retried WHERE (status != 'ok') = ?", [failed]).fetchone()[0]
+            return stored.provenance(self._db) | {"store_format": self.format}
 
     def frame(self) -> pd.DataFrame:
         """Every episode, with the columns of episodes.csv, indexed by its job's key."""
         with self._explained():
-            jobs = self._table("SELECT *, domain_current AND planner_current AS current FROM jobs", "key")
-            episodes = self._table("SELECT episodes.* FROM jobs JOIN episodes ON key = job ORDER BY jobs.rowid, seed")
-        types = {x.name: _PANDAS_TYPES[x.type] for x in schema.stored_in("episodes") if x.type in _PANDAS_TYPES}
-        episodes = episodes.astype(types).assign(disturbed=episodes["disturbed"] == 1)
-        jobs = jobs.astype({"budget": float, "best_known": float, "current": bool})
-        frame = episodes.join(jobs, on="job").set_index("job")
-        # A domain's metric can change while its episodes stay current. What was adjusted in the other is not shown.
-        frame["adjusted_return"] = frame["adjusted_return"].where(frame["adjusted_metric"] == frame["metric"])
-        return frame[schema.EXPORTED]
-
-    def _table(self, query: str, index: str | None = None) -> pd.DataFrame:
-        cursor = self._db.execute(query)
-        frame = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
-        return frame.set_index(index) if index else frame
+            return stored.episodes(self._db)

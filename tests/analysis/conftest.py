@@ -49,7 +49,8 @@ def study():
         parts.append(_episodes("random", rng.normal(size=8) - 1000, budget=None, **where))
     for label, time, mean in (("gss-small", 0.2, 77.0), ("gss-xs", 0.02, 75.0), ("gss-xl", 2.0, 78.0)):
         returns = mean + 0.2 * rng.normal(size=8)
-        parts.append(_episodes(label, returns, budget=None, kind="gss-paper", decision_time_mean=time, **where))
+        size = {"kind": "gss-paper", "options": json.dumps({"width": round(1000 * time)}), "decision_time_mean": time}
+        parts.append(_episodes(label, returns, budget=None, **size, **where))
     frame = pd.concat(parts, ignore_index=True)
     hurried = (frame["domain"] == "lander") & (frame["budget"] == 0.01)
     frame.loc[hurried & (frame["planner"] == "dpw"), "decision_time_mean"] = 0.02

@@ -31,6 +31,13 @@ def test_interquartile_mean_by_hand(frame):
     assert "A failed episode scores 0" in table.attrs["notes"][-1]
 
 
+def test_the_interquartile_mean_is_scipys_on_samples_of_any_size(episodes):
+    rng = np.random.default_rng(0)
+    for returns in [np.array([0, 100, 100]), *(rng.uniform(0, 100, size) for size in range(4, 10))]:
+        frame = pd.concat([episodes("a", returns, best_known=100), episodes("floor", [0], best_known=100)])
+        assert 100 * analysis.interquartile_means(frame)["iqm"][0] == pytest.approx(stats.trim_mean(returns, 0.25))
+
+
 def test_profile_by_hand(frame):
     table = analysis.performance_profiles(frame, [-1, 0.1, 0.5, 0.9, 1])
     assert table[table["planner"] == "a"]["share"].tolist() == pytest.approx([1, 7 / 8, 5 / 8, 3 / 8, 0])

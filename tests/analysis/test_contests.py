@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +129,40 @@ def test_failed_episodes_count_against_a_lead(failed, lead, winner, verdict):
 def test_two_seeds_are_not_sure_of_a_target_that_two_standard_errors_would_clear():
     frame = pd.DataFrame({"planner": "a", "budget": 0.1, "seed": [0, 1], "return": [9.0, 11.0]})
     assert [analysis.budget_to_reach(frame, target)["surely"].item() for target in (5, -2.8)] == [False, True]
+
+
+def fixed(episodes, label, mean, time, kind="cem", **options):
+    returns = mean + np.array([0.0, 0.1, -0.1, 0.2])
+    return episodes(label, returns, budget=None, kind=kind, decision_time_mean=time, options=json.dumps(options))
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        ({"iterations": 1, "noise": 0.3}, {"iterations": 1, "noise": 0.001}),
+        ({"iterations": 1, "noise": 0.3}, {"iterations": 2, "noise": 0.001}),
+        ({"width": 8, "counts": [1, 3]}, {"width": 8, "counts": [3, 1]}),
+        ({}, {}),
+    ],
+)
+def test_labels_that_differ_in_more_than_size_all_compete(episodes, good, bad):
+    parts = [fixed(episodes, "good", 30, 0.01, **good), fixed(episodes, "bad", 10, 0.02, **bad)]
+    frame = pd.concat([*parts, fixed(episodes, "mppi", 5, 0.01, kind="mppi")])
+    assert analysis.winners(frame)["planner"].tolist() == ["good"]
+    assert analysis.compare(frame)["rival"].tolist() == ["bad", "mppi"]
+
+
+def test_each_variant_enters_with_its_own_largest_size(episodes):
+    parts = [
+        fixed(episodes, f"{name}-{size}", mean + size, 0.01 * size, iterations=size, noise=noise)
+        for name, noise, mean in (("wide", 0.3, 30), ("narrow", 0.001, 10))
+        for size in (1, 2)
+    ]
+    table = analysis.compare(pd.concat([*parts, fixed(episodes, "cem", 5, 0.01, iterations=1, noise=1.0)]))
+    assert table[["planner", "rival"]].to_numpy().tolist() == [["wide-2", "narrow-2"], ["wide-2", "cem"]]
+
+
+def test_a_variant_that_is_labelled_as_its_kind_is_not_one_of_the_sizes(episodes):
+    sizes = [fixed(episodes, f"cem-{size}", 10, 0.01 * size, iterations=size) for size in (1, 2)]
+    table = analysis.compare(pd.concat([*sizes, fixed(episodes, "cem", 30, 0.015, iterations=1, noise=1.0)]))
+    assert table[["planner", "rival"]].to_numpy().tolist() == [["cem", "cem-2"]]

@@ -116,3 +116,17 @@ def test_any_file_gives_a_summary_or_an_input_error(tmp_path_factory, more, rows
     with contextlib.suppress(analysis.InputError):
         frame = analysis.load(path)
         assert analysis.summarize(frame)["episodes"].sum() == frame["current"].sum()
+
+
+def test_a_metric_that_only_names_the_files_one_quantity_is_ignored_with_a_note(tmp_path):
+    (tmp_path / "own.csv").write_text("planner,seed,metric,return\na,0,avg_return,1.0\na,1,avg_return,2.0\n")
+    summary = analysis.summarize(analysis.load("own.csv"))
+    assert summary["mean"].tolist() == [1.5] and "ignored the column 'metric'" in summary.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("header", ["metric", "Status", "steps", "options", "current", "max_time"])
+def test_a_column_that_means_something_else_can_be_ignored(tmp_path, header):
+    (tmp_path / "own.csv").write_text(f"planner,seed,{header},return\na,0,this,1.0\na,1,that,2.0\n")
+    with pytest.raises(analysis.InputError, match="--column HEADER=ignore"):
+        analysis.load("own.csv")
+    assert analysis.summarize(analysis.load("own.csv", columns={header: "ignore"}))["mean"].tolist() == [1.5]

@@ -155,3 +155,29 @@ def test_imports_are_lazy_and_never_reach_the_rest_of_the_project():
     assert not early & {"matplotlib", "seaborn", "scipy"}
     assert "seaborn" in late
     assert not late & {"jax", "gss", "baselines", "benchmarks"}
+
+
+def bare_report(folder, monkeypatch, *tables):
+    """A report without its figures, on a file for each table."""
+    monkeypatch.setattr("analysis.figures.sheets.report_figures", lambda *_: [])
+    for number, table in enumerate(tables):
+        analysis.write_csv(table, folder / f"{number}.csv")
+    analysis.write_report(sorted(folder.glob("*.csv")), folder / "report")
+    return folder / "report"
+
+
+def test_rows_that_name_no_processor_are_given_none(tmp_path, episodes, monkeypatch):
+    foreign = pd.concat([episodes("theirs", [1, 2]), episodes("ours", [3], first_seed=3)]).drop(columns="hardware")
+    folder = bare_report(tmp_path, monkeypatch, episodes("ours", [1, 2, 3]), foreign)
+    assert "one machine (3 episodes); processor not stated (3 episodes)" in page(folder).text
+    assert "No processor is stated for 3 episodes of theirs, ours" in page(folder).text
+    summary = pd.read_csv(folder / "summary.csv", keep_default_na=False)
+    assert summary["hardware"].tolist() == ["one machine | processor not stated", ""]
+
+
+def test_latex_says_why_a_lead_with_a_small_p_is_too_close_to_call(tmp_path, episodes, monkeypatch):
+    returns = {"best": [10, 11, 12, 13], "steady": [9, 10.01, 11, 11.99], "wild_&": [-30, 40, -20, 30]}
+    folder = bare_report(tmp_path, monkeypatch, pd.concat(episodes(*pair) for pair in returns.items()))
+    table, notes = (folder / "tables" / "winners.tex").read_text().split(r"\end{tabular}")
+    assert "too close to call" in table and r"\textless{}0.001 & (1)" in table
+    assert r"(1) not separated from wild\_\& (jax)." in notes

@@ -78,4 +78,4 @@ def test_probability_of_improvement_counts_pairs(first, second):
 @given(st.lists(st.floats(-100, 100), min_size=1, max_size=9))
 def test_interquartile_mean_is_the_trimmed_mean(values):
     found = statistics.interquartile_mean(np.sort(values), np.full(len(values), 1 / len(values)))
-    assert found == pytest.approx(stats.trim_mean(values * 4, 0.25), abs=1e-9)
+    assert found == pytest.approx(stats.trim_mean(values, 0.25), abs=1e-9)

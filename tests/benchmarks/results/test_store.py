@@ -1,4 +1,5 @@
 import dataclasses
+import errno
 import os
 import shutil
 import sqlite3
@@ -8,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import analysis
 from analysis.errors import InputError
 from benchmarks.execution import runs
 from benchmarks.execution.messages import failure
@@ -92,6 +94,44 @@ def test_a_report_reads_format_1_and_leaves_the_store_as_it_is(old_run, tmp_path
     assert (len(list(old_run.iterdir())) > 1) == writable
 
 
+def test_a_report_goes_elsewhere_when_the_runs_disk_is_full(old_run, tmp_path, command_line, monkeypatch):
+    def full(path, *_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(folder, "write_atomically", full)
+    monkeypatch.setattr("analysis.figures.sheets.report_figures", lambda *_: [])
+    status, _, errors = command_line("report", old_run, "--out", tmp_path / "report")
+    assert status == 0, errors
+    assert pd.read_csv(tmp_path / "report" / "summary.csv")["episodes"].sum() == 9
+    assert "episodes_to_play" in (tmp_path / "report" / "report.html").read_text("utf-8").replace(" ", "_")
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_run_that_was_killed_loads_with_every_stored_row(tmp_path, plan_of, copied):
+    (job,) = plan_of().jobs
+    with folder.opened(tmp_path) as store:
+        store.register([job])
+        store.add((job, seed, OK) for seed in range(3))
+        folder.export(store)
+        store.add((job, seed, OK) for seed in range(3, 1122))
+        if copied:  # which can leave the old file the newer
+            os.utime(store.path, (0, 0))
+        loaded = analysis.load(tmp_path)
+        with pytest.warns(UserWarning, match="behind its run's store"):
+            assert len(analysis.load(tmp_path / folder.EPISODES)) == 3
+        folder.export(store)
+    assert len(loaded) == 1122
+    pd.testing.assert_frame_equal(loaded, analysis.load(tmp_path))
+
+
+def test_a_run_loads_from_an_older_store_alone_and_beyond_the_limit_for_files(old_run, monkeypatch):
+    from_the_store = analysis.load(old_run)
+    folder.refresh(old_run)
+    pd.testing.assert_frame_equal(from_the_store, analysis.load(old_run))
+    monkeypatch.setattr("analysis.csvfile.MAX_BYTES", 100)
+    assert len(analysis.load(old_run)) == 9
+
+
 def test_a_newer_or_damaged_store_is_refused_and_left_alone(old_run):
     path = old_run / FILE_NAME
     with closing(sqlite3.connect(path)) as database:
@@ -127,7 +167,7 @@ def test_a_finished_episode_is_never_replaced_but_a_failed_one_is_kept_aside(tmp
         store.add([(job, 0, OK)])
         with pytest.raises(InputError):
             store.add([(job, 1, OK), (job, 0, failure("error", "again"))])
-        assert (store.statuses(job), store.retried()) == ({0: "ok"}, 1)
+        assert (store.statuses(job), store.provenance()["failed_rows_retried"]) == ({0: "ok"}, 1)
 
 
 def test_only_a_change_supersedes_and_undoing_it_restores(tmp_path, plan_of):
@@ -155,7 +195,7 @@ def test_a_folder_in_use_or_with_foreign_results_is_refused(tmp_path):
 
 
 def test_a_locked_store_is_not_taken_for_a_full_disk(tmp_path, plan_of, monkeypatch):
-    monkeypatch.setattr("benchmarks.results.store._LOCK_SECONDS", 0.01)
+    monkeypatch.setattr("analysis.stored.LOCK_SECONDS", 0.01)
     with folder.opened(tmp_path) as store, closing(sqlite3.connect(store.path)) as browser:
         browser.execute("BEGIN EXCLUSIVE")
         with pytest.raises(InputError, match="locked by another program"):
@@ -172,7 +212,8 @@ def test_disturbed_episodes_are_played_again_on_request_and_kept_aside(tmp_path,
         schedule = runs.backlog(workload, store, retry_disturbed=True).schedule
         assert (schedule.total, schedule.take("worker")) == (1, (job, 1))
         store.add([(job, 1, OK)])
-        assert (store.retried(), store.retried(failed=False), store.disturbed(job)) == (0, 1, set())
+        facts = store.provenance()
+        assert (facts["failed_rows_retried"], facts["disturbed_rows_retried"], store.disturbed(job)) == (0, 1, set())
     assert contents(tmp_path / FILE_NAME)[1]["retried"]["steps"].tolist() == [7]
 
 
