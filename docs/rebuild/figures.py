@@ -10,7 +10,9 @@ from matplotlib.ticker import PercentFormatter
 from analysis.figures import curves, regrets, scales
 from analysis.figures.canvas import BARS, LIMIT, Key, Panel, heading, sheet
 from analysis.figures.style import FAINT, styles_of, theme
+from analysis.results import organise
 from benchmarks.experiments.horizon import figure as horizon
+from benchmarks.suites import suite_file
 from docs.rebuild import headline, settings
 from docs.rebuild.episodes import ROOT, USUAL_BUDGET, load
 
@@ -25,11 +27,19 @@ def write(folder: Path) -> None:
     panels = [regrets.budget_panel(one.among(entries).assign(setting=one.title)) for one in settings.HEADLINE]
     _save(panels, entries, folder / "budgets.png")
 
-    entries = load("paper").results.entries
+    entries = _paper_entries()
     panels = [panel for _, rows in entries.groupby("domain") for panel in curves.domain_panels(rows)]
     _save(panels, entries, folder / "paper.png")
 
     horizon.write(pd.read_csv(ROOT / "docs" / "figures" / "horizon.csv"), folder)
+
+
+def _paper_entries() -> pd.DataFrame:
+    """The data keeps no options, and only those show that labels are sizes of one planner. The suites have them."""
+    planners = [entry for name in ("paper-lunar", "paper-reacher") for entry in suite_file.read(name)[0].planners]
+    options = {entry.label: entry.options for entry in planners if entry.label}
+    frame = load("paper").frame
+    return organise(frame.assign(options=frame["planner"].map(options))).entries
 
 
 def _draw_shares(entries: pd.DataFrame, ax: Axes, key: Key) -> None:
