@@ -66,7 +66,7 @@ def load(name: str, /, **params: Any) -> Domain:
 
 
 def _function(name: str) -> Callable[..., Any]:
-    if ":" in name or name.endswith(".py"):
+    if ":" in name.rpartition("/")[2] or name.endswith(".py"):  # the name of a folder may hold a colon too
         return resolve(name)
     library, slash, rest = name.strip().partition("/")
     if slash and library.lower() in _ADAPTERS:
