@@ -41,6 +41,8 @@ def _explain(error: Exception) -> str | None:
     for module in ("gss.errors", "analysis.errors"):
         if isinstance(error, getattr(sys.modules.get(module), "InputError", ())):
             return str(error)
+    if isinstance(error, MemoryError):
+        return "There is too little memory for this. Ask for less at once, or allow more."
     if isinstance(error, OSError) and error.strerror:
         place = f" ({error.filename})" if error.filename else ""
         return f"{error.strerror}{place}. Check the path, its permissions and the free space, then try again."
