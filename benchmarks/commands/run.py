@@ -40,6 +40,13 @@ def command(
 ) -> None:
     """Run a suite, resume what is already in its folder, and write the report."""
     with interrupts.exiting():
+        from benchmarks.suites import limits, suite_file
+        from benchmarks.suites.selection import Selection
+
+        selection = Selection.from_flags(seeds, budgets, planners, domains, param or [])
+        parsed, source = suite_file.read(suite)
+        limits.check(parsed, source, selection)  # before the imports that take seconds
+
         import jax
 
         import analysis
@@ -47,21 +54,21 @@ def command(
         from benchmarks.execution import runs
         from benchmarks.results import folder
         from benchmarks.results.store import FILE_NAME, Store
-        from benchmarks.suites import expansion, suite_file
-        from benchmarks.suites.selection import Selection
+        from benchmarks.suites import expansion
 
         jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
-        selection = Selection.from_flags(seeds, budgets, planners, domains, param or [])
-        workload = expansion.make(*suite_file.read(suite), selection)
+        workload = expansion.make(parsed, source, selection)
     out = Path(os.path.expanduser(out)) if out else folder.default(workload.suite.name)
 
     with ExitStack() as stack:
         pool = stack.enter_context(closing(_pool(workload, workers, scheduler)))
         if dry_run:
             existing = stack.enter_context(closing(Store(out))) if (out / FILE_NAME).is_file() else None
+            workload = runs.continued(workload, existing)
             _announce(workload, runs.backlog(workload, existing, retry_failed, retry_disturbed), len(pool.slots()), out)
             return
         store = stack.enter_context(folder.opened(out))
+        workload = runs.continued(workload, store)
         backlog = runs.backlog(workload, store, retry_failed, retry_disturbed)
         _announce(workload, backlog, len(pool.slots()), out)
         try:

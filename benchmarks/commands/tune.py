@@ -30,6 +30,13 @@ def command(
     raw: Raw = False,
 ) -> None:
     """Tune each planner's options with the same number of trials, and write them as a suite."""
+    from benchmarks.suites import limits, suite_file
+    from benchmarks.suites.selection import Selection
+
+    parsed, source = suite_file.read(suite)
+    selection = Selection.from_flags(seeds, budget, planners, domains, [])
+    limits.check(parsed, source, selection)  # before the imports that take seconds
+
     import jax
 
     from gss.errors import InputError
@@ -39,11 +46,7 @@ def command(
     from benchmarks.commands import display
     from benchmarks.experiments import tuning
     from benchmarks.results import folder
-    from benchmarks.suites import suite_file
-    from benchmarks.suites.selection import Selection
 
     jax.config.update("jax_platforms", "cpu")
-    parsed, source = suite_file.read(suite)
     out = Path(os.path.expanduser(out)) if out else folder.default(f"{parsed.name}-tuning")
-    selection = Selection.from_flags(seeds, budget, planners, domains, [])
     display.say(f"Tuned suite: {tuning.tune(parsed, source, selection, trials, out, workers, raw)}")

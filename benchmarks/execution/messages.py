@@ -15,11 +15,15 @@ class Job:
     domain: str  # the name in results
     domain_reference: str  # the name in the suite
     params: dict[str, Any]
-    domain_version: str
+    domain_version: str  # in the store: the exact fingerprint, unless the store knows the domain by the rounded one
+    exact_domain_version: str
+    rounded_domain_version: str
+    planned_on: str  # the kind of processor that worked those out
     metric: str
     best_known: float | None
     best_known_kind: str | None
     has_value: bool
+    entry: int  # the planner's place in the suite
     planner: str  # the label
     kind: str  # the name in the suite
     given_options: dict[str, Any]  # as the suite has them
@@ -30,11 +34,11 @@ class Job:
     cores: int
     device: str
     timeout: float  # seconds after which a decision counts as hung
-    warm_up_timeout: float
     setup_timeout: float
     episode_seconds: float  # a first estimate
     folder: Path  # where relative paths start
     files: tuple[Path, ...]  # the user's files that a cluster worker needs
+    domain_files: tuple[Path, ...]  # those of them on which the domain may depend
     run: str = field(compare=False)  # tells this command from any other
     keep_trajectory: bool = False
 

@@ -4,7 +4,7 @@ import datetime
 import platform
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,11 @@ from benchmarks.execution.dispatch import Dispatcher, Progress
 from benchmarks.execution.messages import Job
 from benchmarks.execution.schedule import Schedule
 from benchmarks.execution.workers.pool import Pool
-from benchmarks.results import folder
+from benchmarks.results import continuity, folder
 from benchmarks.results.store import Store
 from benchmarks.suites import expansion, suite_file
 from benchmarks.suites.expansion import Workload
+from benchmarks.suites.schema import brief_seeds
 from gss.errors import InputError
 
 
@@ -30,6 +31,12 @@ class Backlog:
     schedule: Schedule  # of the episodes to play
     stored: int
     superseded: int
+
+
+def continued(workload: Workload, store: Store | None) -> Workload:
+    """The workload with its domains under the versions by which the store knows them."""
+    jobs = continuity.continued(workload.jobs, store) if store else workload.jobs
+    return replace(workload, work=[(job, seeds) for job, (_, seeds) in zip(jobs, workload.work, strict=True)])
 
 
 def backlog(
@@ -50,6 +57,7 @@ def execute(
     workload: Workload, schedule: Schedule, store: Store, pool: Pool, show: Callable[[Progress, list[str]], None]
 ) -> pd.DataFrame:
     """Play the schedule, and write the folder's files even if that is cut short. Returns the plan's rows."""
+    store.add([], continuity.new_facts(workload.jobs, store))
     store.register(workload.jobs)
     if schedule.total:
         store.add([], [("run", _run_facts(workload, schedule))])
@@ -83,6 +91,7 @@ def run_quietly(table: Mapping[str, Any], out: Path, pool: Pool, base: Path | No
     source = suite_file.Source(folder=(base or Path()).absolute())
     workload = expansion.make(suite_file.parse({"name": out.name, **table}, source), source)
     with folder.opened(out) as store:
+        workload = continued(workload, store)
         return execute(workload, backlog(workload, store).schedule, store, pool, lambda *_: None)
 
 
@@ -105,15 +114,10 @@ def _resolved(workload: Workload) -> dict[str, Any]:
     """The suite with every default, and the jobs that the latest command made of it."""
     suite = workload.suite.model_dump()
     for table in (suite, *suite["planners"]):
-        table["seeds"] = table["seeds"] and _brief(table["seeds"])
+        table["seeds"] = table["seeds"] and brief_seeds(table["seeds"])
     names = ["domain", "domain_reference", "params", "domain_version", "planner", "kind", "backend", "given_options"]
     names += ["options", "planner_version", "budget", "timeout"]
-    jobs = [{name: getattr(job, name) for name in names} | {"seeds": _brief(seeds)} for job, seeds in workload.work]
+    jobs = [
+        {name: getattr(job, name) for name in names} | {"seeds": brief_seeds(seeds)} for job, seeds in workload.work
+    ]
     return suite | {"folder": str(workload.jobs[0].folder), "jobs": jobs, "left_out": workload.left_out}
-
-
-def _brief(seeds: Sequence[int]) -> int | str | list[int]:
-    """Seeds as a suite would write them."""
-    if not isinstance(seeds, range):
-        return list(seeds)
-    return len(seeds) if seeds[0] == 0 else f"{seeds[0]}-{seeds[-1]}"

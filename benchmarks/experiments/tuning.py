@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import json
 import math
 import os
 from collections.abc import Sequence
@@ -11,7 +12,6 @@ from typing import Any
 import filelock
 import optuna
 import pandas as pd
-import tomli_w
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
 from analysis.limits import OVERRUN
@@ -19,6 +19,7 @@ from benchmarks.commands import display
 from benchmarks.execution.messages import Job, titled
 from benchmarks.execution.runs import run_quietly
 from benchmarks.execution.workers.pool import LocalPool
+from benchmarks.experiments import tuned_suite
 from benchmarks.planners import registry
 from benchmarks.results.digests import digest
 from benchmarks.suites import expansion, loaded_domains
@@ -28,6 +29,7 @@ from benchmarks.suites.suite_file import Source
 from gss.errors import InputError
 
 TUNED = "tuned.toml"
+_JOURNAL = "studies.log"
 _FINALISTS = 3  # the best trials, which are played again
 _FRESH_SEEDS = 2  # on which they are, for each seed of a trial
 _RANDOM_TRIALS = 8  # before the sampler learns from scores
@@ -51,35 +53,74 @@ def tune(
     fresh_seeds = list(itertools.islice(unused, _FRESH_SEEDS * len(seeds)))
     if len(selection.budgets or []) > 1:
         raise InputError("--budget: Give one budget. Tune for another into another folder.")
-    jobs = _tunable(expansion.make(suite, source, selection).jobs)
+    workload = expansion.make(suite, source, selection)
+    jobs = _one_for_each_planner_and_setting(workload.jobs)
+    if not any(map(_is_tunable, jobs)):
+        names = [name for name in registry.BUILT_IN if registry.built_in(name).search_space]
+        raise InputError(f"None of these planners has options to tune. Add one of: {', '.join(names)}.")
+    untuned = [job for job in jobs if not _is_tunable(job)]
+    for note in _omissions(workload, selection, untuned):
+        display.say(note)
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     out.mkdir(parents=True, exist_ok=True)
-    entries = []
+    tuned = []
     try:
         with filelock.FileLock(out / "tuning.lock", timeout=0), LocalPool(workers, suite.cores, suite.device) as pool:
-            for job in jobs:
+            _mend_journal(out / _JOURNAL)
+            for job in filter(_is_tunable, jobs):
                 study = _Study(suite, job, seeds, fresh_seeds, out, pool, adjusted=job.has_value and not raw)
-                options = _best_options(study, trials)
-                where = {"name": job.domain} | ({"params": job.params} if job.params else {})
-                label = job.planner if job.planner.endswith("-tuned") else f"{job.planner}-tuned"
-                entry = {"name": job.kind, "label": label, "backend": job.backend, "domains": [where]}
-                entries.append(entry | {"options": options})
+                tuned.append((job, _best_options(study, trials)))
     except filelock.Timeout as error:
         raise InputError(f"Another tuning is using {out}. Wait for it, or choose another --out.") from error
-    return _write_suite(suite, jobs, entries, out / TUNED)
+    tuned_suite.write(suite, tuned, untuned, out / TUNED)
+    return out / TUNED
 
 
-def _tunable(jobs: list[Job]) -> list[Job]:
-    """Of each planner that has a search space, on each domain setting, the job with the smallest budget."""
-    chosen: dict[str, Job] = {}
+def _one_for_each_planner_and_setting(jobs: list[Job]) -> list[Job]:
+    """The one with the smallest budget."""
+    chosen: dict[tuple[str, str], Job] = {}
     for job in sorted(jobs, key=lambda job: job.budget or 0):
-        if job.options and job.kind in registry.BUILT_IN and registry.built_in(job.kind).search_space:
-            chosen.setdefault(digest([job.domain, job.params, job.planner]), job)
-    if not chosen:
-        names = [name for name in registry.BUILT_IN if registry.built_in(name).search_space]
-        raise InputError(f"None of these planners has options to tune. Add one of: {', '.join(names)}.")
+        chosen.setdefault((job.problem, job.planner), job)
     return list(chosen.values())
+
+
+def _is_tunable(job: Job) -> bool:
+    """A domain's controller may have a built-in planner's name, but has no options."""
+    return bool(job.options and job.kind in registry.BUILT_IN and registry.built_in(job.kind).search_space)
+
+
+def _omissions(workload: expansion.Workload, selection: Selection, untuned: list[Job]) -> list[str]:
+    """A sentence for each planner that was asked for, and is not tuned."""
+    notes = [
+        f"{label} has no search space, so it is not tuned. {TUNED} holds it as it is."
+        for label in dict.fromkeys(job.planner for job in untuned)
+    ]
+    suite = workload.suite
+    entered = {job.entry for job in workload.jobs}
+    labels = {job.planner for job in workload.jobs}
+    notes += [
+        f"{entry.label or entry.name} is left out of {TUNED}: it runs on none of these domains at this budget."
+        for index, entry in enumerate(suite.planners)
+        if index not in entered and (entry.label or entry.name) not in labels and selection.keeps_planner(entry, suite)
+    ]
+    return list(dict.fromkeys([*workload.left_out, *notes]))
+
+
+def _mend_journal(path: Path) -> None:
+    """Cut it at its first damaged line. The episodes of the trials from there on are still in their stores."""
+    lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+    sound = list(itertools.takewhile(_is_record, lines))
+    if len(sound) < len(lines):
+        os.truncate(path, sum(map(len, sound)))
+        display.say(f"{path} was damaged at line {len(sound) + 1}. Tuning goes on from the line before.")
+
+
+def _is_record(line: bytes) -> bool:
+    try:
+        return line.endswith(b"\n") and "op_code" in json.loads(line)
+    except (ValueError, TypeError):
+        return False
 
 
 def _best_options(study: "_Study", trials: int) -> dict[str, Any]:
@@ -133,7 +174,7 @@ class _Study:
     def best_options(self, trials: int) -> dict[str, Any]:
         """Trial 0 is the planner as the suite has it. Options that the suite sets are never varied."""
         job = self.job
-        journal = JournalFileBackend(str(self.out / "studies.log"), _NoLock(""))
+        journal = JournalFileBackend(str(self.out / _JOURNAL), _NoLock(""))
         study = optuna.create_study(
             storage=optuna.storages.JournalStorage(journal),
             study_name=self.name,
@@ -184,7 +225,7 @@ class _Study:
             "budgets": [job.budget] if job.budget else [],
             "domains": [{"name": job.domain_reference, "params": job.params}],
             "planners": [planner],
-            **self.suite.model_dump(include={"cores", "device", "files"}),
+            **self.suite.model_dump(include={"cores", "device", "files", "setup_timeout"}),
         }
         rows = run_quietly(table, self.out / f"{job.kind}-{self.name[:12]}", self.pool, job.folder)
         if (rows["status"] != "ok").any() or _own_seconds(rows) > OVERRUN * (job.budget or math.inf):
@@ -203,31 +244,3 @@ class _NoLock(JournalFileOpenLock):
 
     def release(self) -> None:
         pass
-
-
-def _write_suite(suite: Suite, jobs: list[Job], entries: list[dict[str, Any]], path: Path) -> Path:
-    def relocated(value: Any) -> Any:
-        """Paths were relative to the old suite."""
-        if isinstance(value, dict):
-            return {key: relocated(item) for key, item in value.items()}
-        file, colon, function = value.rpartition(":") if isinstance(value, str) else ("", "", "")
-        if file.endswith(".py"):
-            return Path(os.path.relpath(jobs[0].folder / file, path.parent)).as_posix() + colon + function
-        return value
-
-    settings = {digest([job.domain, job.params]): job for job in jobs}.values()
-    table = {
-        "name": f"{suite.name}-tuned",
-        "seeds": len(suite.seeds) if suite.seeds == range(len(suite.seeds)) else list(suite.seeds),
-        "budgets": suite.budgets or sorted({job.budget for job in jobs if job.budget}),
-        **suite.model_dump(include={"cores", "device"}, exclude_defaults=True),
-    }
-    if suite.files:
-        table["files"] = [os.path.relpath(jobs[0].folder / file, path.parent) for file in suite.files]
-    domains = [{"name": job.domain_reference, "label": job.domain, "params": job.params} for job in settings]
-    partial = path.with_suffix(".partial")
-    partial.write_text(
-        tomli_w.dumps(table | {"domains": list(map(relocated, domains)), "planners": list(map(relocated, entries))}),
-        "utf-8",
-    )
-    return partial.replace(path)

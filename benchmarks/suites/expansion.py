@@ -13,20 +13,13 @@ import pydantic
 
 from baselines.agent import PlannerKind, Setup
 from baselines.trees import julia_setup
+from benchmarks.execution import machine
 from benchmarks.execution.messages import Job, titled
 from benchmarks.planners import registry
 from benchmarks.results import sources
 from benchmarks.results.digests import canonical, digest
-from benchmarks.suites import loaded_domains
-from benchmarks.suites.schema import (
-    MAX_DOMAINS,
-    MAX_EPISODES,
-    DomainChoice,
-    DomainEntry,
-    PlannerEntry,
-    Suite,
-    normal_name,
-)
+from benchmarks.suites import limits, loaded_domains
+from benchmarks.suites.schema import DomainChoice, DomainEntry, PlannerEntry, Suite, normal_name
 from benchmarks.suites.selection import Selection, includes, names_of
 from benchmarks.suites.suite_file import Place, Source, explain, refuse
 from gss.errors import CannotRun, InputError, suggest
@@ -62,7 +55,7 @@ class _Point:
 
     @property
     def name(self) -> str:
-        return self.entry.label or self.loaded.domain.name
+        return self.entry.label or self.loaded.name
 
     def answers_to(self, name: str) -> bool:
         """A user's domain also answers to the name that it gives itself."""
@@ -95,7 +88,7 @@ class _Expansion:
 
     def finish(self) -> Workload:
         suite, folder = self.suite, self.source.folder
-        self._check_size()
+        limits.check(suite, self.source, self.selection)
         self.selection.check(suite)
         for index, name in enumerate(suite.files):
             if not (folder / name).is_file():
@@ -130,30 +123,6 @@ class _Expansion:
             yield
         except InputError as error:
             self._fault(place, error)
-
-    def _check_size(self) -> None:
-        """Refuses from counts alone, before anything is loaded."""
-        self._limit("domain settings", sum(entry.size() for entry in self.suite.domains), MAX_DOMAINS)
-        settings = [(entry, params) for entry in self.suite.domains for params in entry.settings()]
-        episodes = 0
-        for planner in self.suite.planners:
-            domains = sum(
-                not planner.domains
-                or any(
-                    includes(params, choice.params)
-                    and (":" in entry.name or normal_name(choice.name) in names_of(entry))
-                    for choice in planner.domains
-                )
-                for entry, params in settings
-            )
-            budgets = self.selection.budgets_of(planner, self.suite)
-            episodes += domains * len(self.selection.seeds_of(planner, self.suite)) * max(1, len(budgets))
-        self._limit("episodes", episodes, MAX_EPISODES)
-
-    def _limit(self, what: str, count: int, limit: int) -> None:
-        if count > limit:
-            problem = f"The suite has up to {count:,} {what}, and the limit is {limit:,}. Split it, or ask for less."
-            raise InputError(self.source.fault((), problem))
 
     def _loaded(self, points: list[_Point]) -> list[_Point]:
         """The points that the command line keeps and that load, each once."""
@@ -233,11 +202,15 @@ class _Expansion:
                 domain=point.name,
                 domain_reference=point.entry.name,
                 params=point.params,
-                domain_version=loaded.version,
+                domain_version=loaded.version.exact,
+                exact_domain_version=loaded.version.exact,
+                rounded_domain_version=loaded.version.rounded,
+                planned_on=machine.hardware(),
                 metric=loaded.domain.metric,
                 best_known=None if loaded.domain.best_known is None else float(loaded.domain.best_known),
                 best_known_kind=None if loaded.domain.best_known is None else loaded.domain.best_known_kind,
                 has_value=loaded.domain.value is not None,
+                entry=index,
                 planner=label,
                 kind=name,
                 given_options=entry.options,
@@ -248,11 +221,11 @@ class _Expansion:
                 cores=suite.cores,
                 device=suite.device,
                 timeout=timeout or patience,
-                warm_up_timeout=timeout or patience + 20,
                 setup_timeout=suite.setup_timeout or 600 + 10 * patience,
                 episode_seconds=decision * loaded.domain.horizon,
                 folder=Path(folder).absolute(),
                 files=(*loaded.files, *planner.files, *data_files),
+                domain_files=(*loaded.files, *data_files),
                 run=self.run,
             )
             self.work.append((job, self.selection.seeds_of(entry, suite)))

@@ -3,13 +3,13 @@
 import copy
 import functools
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import gss
 from benchmarks.results import fingerprints, sources
+from benchmarks.suites import places
 from gss.loading import precision
 
 
@@ -20,41 +20,44 @@ class LoadedDomain:
     files: list[Path]  # the user's own
     doubles: bool  # whether loading it switched float64 on
 
+    @property
+    def name(self) -> str:
+        """In results. An RDDL domain's own name holds its full path, by which a planner can read its files."""
+        is_own_rddl = any(path.suffix == ".rddl" for path in self.files)
+        return f"rddl/{self.reference.partition('/')[2]}" if is_own_rddl else self.domain.name
+
     def source_fingerprint(self) -> str:
         module = self.reference.rpartition(":")[0]
         return sources.fingerprint(self.files or (sources.module_files(module) if module else []))
 
     @functools.cached_property
-    def version(self) -> str:
+    def version(self) -> fingerprints.Fingerprint:
         with precision.switched(self.doubles):
             return fingerprints.of_domain(self.domain, self.source_fingerprint)
 
     @functools.cached_property
     def without_value(self) -> gss.Domain:
-        """What a controller or a user's planner is given."""
-        return _with_field(self.domain, "value", None)
+        """What a controller or a user's planner is given. If there is a `model`, its `step` is that too."""
+        return _with_fields(self.domain, value=None, step=self.domain.model or self.domain.step)
 
     @functools.cached_property
     def without_solutions(self) -> gss.Domain:
         """What a built-in planner is given: neither the value nor the controllers."""
-        return _with_field(self.without_value, "controllers", {})
+        return _with_fields(self.without_value, controllers={})
 
 
-def _with_field(domain: gss.Domain, field: str, value: object) -> gss.Domain:
+def _with_fields(domain: gss.Domain, **fields: object) -> gss.Domain:
     """As `dataclasses.replace`, which would trace every function again to check it."""
     changed = copy.copy(domain)
-    object.__setattr__(changed, field, value)
+    for field, value in fields.items():
+        object.__setattr__(changed, field, value)
     return changed
 
 
 def load(reference: str, params: dict[str, Any], folder: Path) -> LoadedDomain:
     """The domain that a suite in `folder` calls `reference`."""
-    files = sources.user_files([reference, params], folder)
-    if sources.named_file(reference) and ":" in reference:
-        path, _, function = reference.rpartition(":")
-        located = f"{folder / Path(os.path.expanduser(path))}:{function}"
-    else:
-        located = reference
+    files = sources.user_files([reference, params], folder) + places.own_rddl_files(reference, folder)
+    located = places.located(reference, folder)
     return _load(reference, located, json.dumps(params), tuple(files), sources.fingerprint(files))
 
 

@@ -1,16 +1,17 @@
 """The keys of a suite, the ways in which people write their values, and the limits."""
 
+import functools
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, StringConstraints, model_validator
 
 MAX_EPISODES = 5_000_000
-MAX_DOMAINS = 10_000
 MAX_SEED = 2**32 - 1
+_MOST_PRINTED = 10**18
 SHORTEST, LONGEST = 1e-6, 7 * 86_400.0  # of a budget or a timeout, in seconds
 
 _PER_SECOND = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e3, "msec": 1e3, "millisecond": 1e3}
@@ -36,6 +37,49 @@ def seconds(value: object) -> float:
     return float(f"{number:.12g}")
 
 
+def amount(count: int) -> str:
+    """A count for a message. Python refuses to print one of thousands of digits."""
+    return f"{count:,}" if count < _MOST_PRINTED else f"about 10^{math.log10(count):.0f}"
+
+
+class _Spans(Sequence[int]):
+    """The seeds of several ranges, each once and in the order given. They can be counted without being listed."""
+
+    def __init__(self, spans: list[range]) -> None:
+        self._spans = spans
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._seeds[index]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._seeds)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, list | _Spans) and self._seeds == list(other)
+
+    def __contains__(self, seed: object) -> bool:
+        return seed in self._set
+
+    @functools.cached_property
+    def _count(self) -> int:
+        count = end = 0
+        for span in sorted(self._spans, key=lambda span: span.start):
+            count += max(0, span.stop - max(span.start, end))
+            end = max(end, span.stop)
+        return count
+
+    @functools.cached_property
+    def _set(self) -> dict[int, None]:
+        return dict.fromkeys(itertools.chain(*self._spans))
+
+    @functools.cached_property
+    def _seeds(self) -> list[int]:
+        return list(self._set)
+
+
 def seed_list(value: object) -> Sequence[int]:
     """Seeds written as a count, a list, or text such as "20", "3,5" or "100-149"."""
     if isinstance(value, str) and value.strip().isdecimal():
@@ -49,13 +93,20 @@ def seed_list(value: object) -> Sequence[int]:
     elif isinstance(value, list | tuple) and all(type(seed) is int for seed in value):
         spans = [range(seed, seed + 1) for seed in value]
     if (count := sum(max(0, span.stop - span.start) for span in spans)) > MAX_EPISODES:
-        raise ValueError(f"{count:,} seeds are beyond the limit of {MAX_EPISODES:,} episodes. Ask for fewer")
+        raise ValueError(f"{amount(count)} seeds are beyond the limit of {MAX_EPISODES:,} episodes. Ask for fewer")
     if not spans or not all(span and span[0] >= 0 and span[-1] <= MAX_SEED for span in spans):
         raise ValueError(
             f'{value!r:.60} names no seeds. Write a count (20), a list ([3, 5]) or a range ("100-149"), '
             f"with seeds from 0 to {MAX_SEED}"
         )
-    return spans[0] if len(spans) == 1 else list(dict.fromkeys(itertools.chain(*spans)))
+    return spans[0] if len(spans) == 1 else _Spans(spans)
+
+
+def brief_seeds(seeds: Sequence[int]) -> int | str | list[int]:
+    """Seeds as a suite would write them."""
+    if not isinstance(seeds, range):
+        return list(seeds)
+    return len(seeds) if seeds[0] == 0 else f"{seeds[0]}-{seeds[-1]}"
 
 
 def _listed(value: Any) -> Any:

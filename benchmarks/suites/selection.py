@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.results.digests import canonical
+from benchmarks.suites.faults import bad_input, suggest
 from benchmarks.suites.schema import DomainEntry, PlannerEntry, Suite, normal_name, seconds, seed_list
-from gss.errors import InputError, suggest
 
 
 def names_of(entry: DomainEntry | PlannerEntry) -> set[str]:
@@ -38,7 +38,7 @@ class Selection:
         for text in params:
             key, _, listed = text.partition("=")
             if not key.strip() or not _items(listed):
-                raise InputError(f"--param: Write '{text}' as NAME=VALUES, such as alpha=0,0.9.")
+                raise bad_input(f"--param: Write '{text}' as NAME=VALUES, such as alpha=0,0.9.")
             values.setdefault(key.strip(), []).extend(map(_value, _items(listed)))
         return cls(
             _flag("--seeds", seeds, seed_list),
@@ -53,17 +53,17 @@ class Selection:
         planners = {name for entry in suite.planners for name in names_of(entry)}
         for name in self.planners or []:
             if normal_name(name) not in planners:
-                raise InputError(f"--planners: The suite has no planner '{name}'. {suggest(name, planners)}")
+                raise bad_input(f"--planners: The suite has no planner '{name}'. {suggest(name, planners)}")
         settings = [params for entry in suite.domains for params in entry.settings()]
         for key, values in self.params.items():
             known = [params[key] for params in settings if key in params]
             if not known:
                 keys = {key for params in settings for key in params}
-                raise InputError(f"--param: The suite sets no parameter '{key}'. {suggest(key, keys)}")
+                raise bad_input(f"--param: The suite sets no parameter '{key}'. {suggest(key, keys)}")
             for value in values:
                 if value not in known:
                     choices = suggest(str(value), set(map(str, known)))
-                    raise InputError(f"--param: The suite has no {key} = {value}. {choices}")
+                    raise bad_input(f"--param: The suite has no {key} = {value}. {choices}")
 
     def keeps_planner(self, entry: PlannerEntry, suite: Suite) -> bool:
         """A name that is some entry's name in results means that entry alone: `dpw` does not bring `dpw-tuned`."""
@@ -101,8 +101,8 @@ def _value(text: str) -> Any:
 
 def _flag(flag: str, text: str | None, parse: Callable[[str], Any]) -> Any:
     if text is not None and not _items(text):
-        raise InputError(f"{flag} is empty. Give it a value, or leave it out.")
+        raise bad_input(f"{flag} is empty. Give it a value, or leave it out.")
     try:
         return None if text is None else parse(text)
     except ValueError as error:
-        raise InputError(f"{flag}: {error}.") from error
+        raise bad_input(f"{flag}: {error}.") from error

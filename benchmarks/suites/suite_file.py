@@ -11,8 +11,8 @@ from typing import Any
 
 import pydantic
 
+from benchmarks.suites.faults import bad_input, suggest
 from benchmarks.suites.schema import DomainChoice, DomainEntry, PlannerEntry, Suite, normal_name
-from gss.errors import InputError, suggest
 
 MAX_BYTES = 1_000_000
 BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
@@ -58,9 +58,9 @@ def refuse(faults: Iterable[str]) -> None:
     distinct = list(dict.fromkeys(faults))
     if len(distinct) > 1:
         more = ["..."] if len(distinct) > _MAX_FAULTS_SHOWN else []
-        raise InputError("\n  ".join([f"The suite has {len(distinct)} faults:", *distinct[:_MAX_FAULTS_SHOWN], *more]))
+        raise bad_input("\n  ".join([f"The suite has {len(distinct)} faults:", *distinct[:_MAX_FAULTS_SHOWN], *more]))
     if distinct:
-        raise InputError(distinct[0])
+        raise bad_input(distinct[0])
 
 
 def built_in() -> dict[str, Path]:
@@ -75,7 +75,7 @@ def read(name: str | Path) -> tuple[Suite, Source]:
     try:
         table = _toml(source.text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
+        raise bad_input(
             f'{path} is not valid TOML: {error}. Put text in straight quotes ("10ms"), write decimals with a point '
             "(0.01), and use / in paths."
         ) from error
@@ -129,9 +129,9 @@ def _find(name: str) -> Path:
         if candidate and candidate.is_file():
             return candidate
     if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a suite's .toml file; to resume a run, repeat its command.")
+        raise bad_input(f"{path} is a folder. Name a suite's .toml file; to resume a run, repeat its command.")
     nearby = [str(file) for file in path.parent.glob("*.toml") if file.name != "pyproject.toml"][:20]
-    raise InputError(f"There is no suite file or built-in suite '{name}'. {suggest(name, [*built_in(), *nearby])}")
+    raise bad_input(f"There is no suite file or built-in suite '{name}'. {suggest(name, [*built_in(), *nearby])}")
 
 
 def _text(path: Path) -> str:
@@ -139,12 +139,12 @@ def _text(path: Path) -> str:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         size = max(path.stat().st_size, len(data))
-        raise InputError(f"{path} has {size:,} bytes, and the limit for a suite is {MAX_BYTES:,}. Is it a suite?")
+        raise bad_input(f"{path} has {size:,} bytes, and the limit for a suite is {MAX_BYTES:,}. Is it a suite?")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:  # UTF-16 without a mark: a suite begins with an ASCII character
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = re.sub(r"\r+\n|\r", "\n", data.decode(encoding, errors="replace")).lstrip("\ufeff").rstrip("\x1a\0")
     for number, line in enumerate(text.split("\n"), start=1):
         if "\ufffd" in _COMMENT.sub(r"\1", line):  # a comment may be in any code page
-            raise InputError(f"{path}:{number}: This line is not {encoding.upper()} text. Save the file as UTF-8.")
+            raise bad_input(f"{path}:{number}: This line is not {encoding.upper()} text. Save the file as UTF-8.")
     return text

@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.execution.messages import Job, Reply
 from benchmarks.execution.workers.pool import Slot
 from benchmarks.execution.workers.process import Gone
-from benchmarks.results import sources
+from benchmarks.suites import places
 from gss.errors import InputError, whole_number
 
 try:
@@ -70,16 +70,8 @@ class _Remote:
 def _relocatable(job: Job) -> Job:
     """The job with its domain's and planner's files named from its folder, which a host may move."""
     folder = job.folder.resolve()
-
-    def relative(reference: str) -> str:
-        path = sources.named_file(reference)
-        if path is None:
-            return reference
-        return os.path.relpath((folder / Path(os.path.expanduser(path))).resolve(), folder) + reference[len(path) :]
-
-    return dataclasses.replace(
-        job, folder=folder, domain_reference=relative(job.domain_reference), kind=relative(job.kind)
-    )
+    domain, kind = places.moved([job.domain_reference, job.kind], folder, folder)
+    return dataclasses.replace(job, folder=folder, domain_reference=domain, kind=kind)
 
 
 class ClusterPool:

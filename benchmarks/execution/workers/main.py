@@ -3,35 +3,15 @@
 It reads pickled (job, seed) pairs from standard input, and answers with signs of life and then a `Reply`.
 """
 
-import ctypes
 import os
 import pickle
 import signal
 import sys
-import threading
-import time
 from typing import Any
 
 from baselines.trees import julia_libraries
 from benchmarks.execution import machine
-
-_PR_SET_PDEATHSIG = 1
-
-
-def _die_with(parent: int) -> None:
-    """On Linux the kernel sees to it, so it works even inside a compiled call that never returns."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        if os.getppid() != parent:
-            os._exit(1)
-    elif sys.platform != "win32":
-        threading.Thread(target=watch, daemon=True).start()
+from benchmarks.execution.workers import lifetime
 
 
 def main() -> None:
@@ -39,7 +19,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     if machine.CAN_PIN:
         os.sched_setaffinity(0, cores)  # before any library starts threads, which inherit it
-    _die_with(parent)
+    lifetime.tie_to(parent)
     # The pipes are ours alone: what a planner prints goes to standard error, and it reads nothing.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -45,6 +45,13 @@ def _serves(built_for: Job, job: Job) -> bool:
     return (built_for.key, built_for.metric, built_for.has_value) == (job.key, job.metric, job.has_value)
 
 
+def _is_as_planned(loaded: loaded_domains.LoadedDomain, job: Job) -> bool:
+    """On another kind of processor, constants that NumPy works out may differ in their last bits."""
+    if machine.hardware() == job.planned_on:
+        return loaded.version.exact == job.exact_domain_version
+    return loaded.version.rounded == job.rounded_domain_version
+
+
 class Player:
     """Holds the agent of the latest job only, so that memory does not grow with the suite."""
 
@@ -97,7 +104,7 @@ class Player:
         if job.device == "gpu" and jax.default_backend() == "cpu":
             raise InputError('JAX finds no GPU here. Check the driver, or take device = "gpu" out of the suite.')
         loaded = loaded_domains.load(job.domain_reference, job.params, job.folder)
-        if loaded.version != job.domain_version:
+        if not _is_as_planned(loaded, job):
             raise _Changed(f"the domain '{job.domain}'")
         environment = _environment(loaded)
         before_value = time.perf_counter()
@@ -114,7 +121,7 @@ class Player:
                 agent = planner.kind.build(setup)
             warm_up_error = None
             if isinstance(agent, UserAgent):
-                beat = self._beats(Beat(job.warm_up_timeout, "the warm-up"))
+                beat = self._beats(Beat(job.setup_timeout, "the warm-up"))
                 warm_up_error = episodes.warm_up(environment, agent, beat)
             doubles, obstacle = precision.is_double(), obstacles[0] if obstacles and planner.kind.uses_c else None
         # A full collection over the libraries' objects takes many small budgets. A planner's garbage still counts.

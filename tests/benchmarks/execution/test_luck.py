@@ -111,6 +111,13 @@ def test_a_failing_value_is_noted_once(run, user_folder):
     assert "NaN" in note
 
 
+def test_an_episode_is_played_again_if_its_worker_is_killed_while_adjusting_it(run, user_folder):
+    rows = run(domains=gambles(value="killed"))
+    assert rows["adjusted_return"].notna().tolist() == [True] * 3
+    provenance = json.loads((user_folder / "out/provenance.json").read_text())
+    assert (len(provenance["restarts"]), provenance["unadjusted"]) == (1, [])
+
+
 def test_editing_value_or_metric_keeps_episodes_current_and_never_mislabels_them(run, user_folder):
     path = user_folder / "gamble.py"
     source = path.read_text()

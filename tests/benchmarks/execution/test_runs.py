@@ -73,6 +73,36 @@ def test_a_fault_fails_its_episode_and_the_run_goes_on(run, fault, status, why):
     assert why in failed.error and pd.isna(failed.undiscounted_return)
 
 
+def test_a_cost_that_is_edited_beside_a_huge_penalty_is_played_anew(run, user_folder):
+    path, returns = user_folder / "tolls.py", []
+    source = path.read_text()
+    for toll in (1, 4):
+        path.write_text(source.replace("or costs", f"or [{toll}, 5, 1e20]"))
+        returns += run(domains=[{"name": "tolls.py:tolls", "params": {"costs": []}}], seeds=1)[
+            "undiscounted_return"
+        ].tolist()
+    assert returns == [-10, -40]
+
+
+def test_a_users_planner_is_given_the_model_alone(run):
+    planners = [player("one_step", use=use) | {"label": use} for use in ("simulate", "step")]
+    assert run(domains="walk.py:drift", planners=planners, seeds=1)["undiscounted_return"].tolist() == [-2.5, -2.5]
+
+
+def test_a_users_warm_up_is_held_to_the_timeout_of_the_set_up(run):
+    (row,) = run(planners=[player("slow_to_compile", seconds=2)], seeds=1, timeout=0.1).itertuples()
+    assert row.status == "ok" and row.setup_time > 2
+
+
+def test_a_worker_allows_for_last_bits_only_on_another_kind_of_processor(pool, plan_of):
+    (job,), (worker,) = plan_of(planners="random").jobs, pool.slots()
+    job = dataclasses.replace(job, exact_domain_version="other last bits")
+    assert worker.play(job, 0).refusal
+    job = dataclasses.replace(job, planned_on="another kind")
+    assert worker.play(dataclasses.replace(job, rounded_domain_version="an edit"), 0).refusal
+    assert worker.play(job, 0).row["status"] == "ok"
+
+
 def test_a_worker_returns_the_trajectory_when_asked(pool, plan_of):
     reply = pool.slots()[0].play(dataclasses.replace(plan_of().jobs[0], keep_trajectory=True), 0)
     assert sum(reward for _, _, reward, _ in reply.trajectory) == reply.row["undiscounted_return"] != 0

@@ -84,9 +84,11 @@ def test_after_any_signal_the_same_command_runs_exactly_what_is_missing(
     assert len({state for *_, state in begun()}) == 1 + SEEDS - len(snapshots[-1])  # with the warm-up's
 
 
-def test_a_worker_stuck_in_compiled_code_does_not_outlive_its_driver(start, user_folder, wait_until, has_ended):
+def test_neither_a_stuck_worker_nor_what_it_started_outlives_its_driver(start, user_folder, wait_until, has_ended):
     log = user_folder / "log"
     driver = start("stuck", 'log = "log"')
     wait_until(lambda: log.exists() and log.read_text())
+    processes = log.read_text().split()
+    assert len(processes) == 3 and not any(map(has_ended, processes))
     driver.kill()
-    wait_until(lambda: has_ended(log.read_text()), seconds=30)
+    wait_until(lambda: all(map(has_ended, processes)), seconds=30)

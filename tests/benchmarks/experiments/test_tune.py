@@ -1,4 +1,5 @@
 import contextlib
+import os
 import tomllib
 from pathlib import Path
 
@@ -28,15 +29,17 @@ def test_tuning_resumes_keeps_given_options_and_writes_a_suite_that_runs(user_fo
         assert command_line("tune", user_folder / "study.toml", *arguments)[0] == 0
         return pd.read_csv(next(out.glob("*/episodes.csv")))
 
-    first, second = tune(2), tune(4)
+    first = tune(2)
+    os.truncate(out / "studies.log", (out / "studies.log").stat().st_size - 20)  # as a full disk leaves it
+    second = tune(4)
     assert (first["planner"].nunique(), second["planner"].nunique()) == (2, 4)
     assert set(first["planner"]) < set(second["planner"]) and second["seed"].min() == 50
     assert not second.duplicated(["planner", "seed"]).any()
 
-    (entry,) = tomllib.loads((out / "tuned.toml").read_text("utf-8"))["planners"]
+    entry, _ = tomllib.loads((out / "tuned.toml").read_text("utf-8"))["planners"]
     assert entry["options"]["k_state"] == 2.0 and entry["options"]["iterations"] == 30
-    (job,) = expansion.make(*suite_file.read(out / "tuned.toml")).jobs
-    assert job.planner == "dpw-tuned"
+    job, guide = expansion.make(*suite_file.read(out / "tuned.toml")).jobs
+    assert (job.planner, guide.planner) == ("dpw-tuned", "guide")
     scores = second[second["seed"] > 51].groupby("planner")["undiscounted_return"].mean()
     assert second.set_index("planner").loc[scores.idxmax(), "planner_version"].iloc[0] == job.planner_version
 
@@ -100,6 +103,33 @@ def test_a_trial_is_out_for_its_own_overrun_and_not_for_other_load(
     suite.write_text('seeds = 3\nbudgets = 0.01\ndomains = ["walk.py:walk"]\nplanners = ["cem"]')
     status, _, errors = command_line("tune", suite, "--trials", 2, "--out", user_folder / "tuning")
     assert (status, "Every trial" in errors) == (2 * is_out, is_out)
+
+
+def test_a_planner_that_cannot_be_tuned_is_named_and_kept_as_it_is(user_folder, command_line, monkeypatch):
+    monkeypatch.setattr(tuning._Study, "_mean_return", lambda *_: 0.0)
+    monkeypatch.setattr(tuning, "LocalPool", lambda *_: contextlib.nullcontext())
+    suite = user_folder / "study.toml"
+    suite.write_text("""
+        seeds = 3
+        budgets = 0.01
+        domains = "walk.py:walk"
+        planners = [
+            "cem",
+            { name = "players.py:wander", label = "mine", options = { scale = 0.5 }, seeds = "7,9" },
+            { name = "players.py:timed", budgets = [0.01, 0.1], timeout = 5 },
+            { name = "mppi", budgets = 1 },
+        ]
+    """)
+    out = user_folder / "deep" / "tuning"
+    status, output, _ = command_line("tune", suite, "--trials", 1, "--budget", 0.01, "--out", out)
+    assert status == 0
+    assert all(text in output for text in ("mine has no search space", "timed has no", "mppi is left out"))
+
+    def untuned(path):
+        work = expansion.make(*suite_file.read(path)).work
+        return {(job.key, job.timeout, *seeds) for job, seeds in work if job.backend == "python"}
+
+    assert untuned(out / "tuned.toml") == untuned(suite) and len(untuned(suite)) == 3
 
 
 def test_tuning_on_reported_seeds_is_refused(user_folder, command_line):

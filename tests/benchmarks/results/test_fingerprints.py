@@ -11,7 +11,7 @@ from benchmarks.results import fingerprints, sources
 
 
 def version(domain, source="files", **changes):
-    return fingerprints.of_domain(dataclasses.replace(domain, **changes), lambda: source)
+    return fingerprints.of_domain(dataclasses.replace(domain, **changes), lambda: source).exact
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,40 @@ def test_a_constant_counts_however_deep_it_lies_but_its_last_bit_does_not(ddi):
         return version(ddi, reward=lambda s, a, s_next: inner(s[0]))
 
     assert with_table(0.3) == with_table(np.nextafter(0.3, 1)) != with_table(0.30001)
+
+
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+@pytest.mark.parametrize("as_literals", [False, True])
+def test_random_edits_change_the_fingerprint_just_when_they_change_what_is_computed(real, as_literals):
+    def domain_of(costs):
+        def reward(s, a, s_next):
+            table = jnp.stack([s[0] * float(cost) for cost in costs]) if as_literals else s[0] * costs
+            return table[a[0].astype(int)]
+
+        fields = {"initial": lambda key: jnp.ones(1), "step": lambda s, a, xi: s, "noise_dim": 0, "horizon": 1}
+        return gss.Domain(name="costs", reward=reward, actions=gss.Box([0.0], [3.0]), **fields)
+
+    rng, outcomes = np.random.default_rng(0), set()
+    with jax.enable_x64(real is np.float64):
+        for _ in range(25):
+            costs = rng.choice([-1, 1], 4) * 10.0 ** rng.uniform(-25, 25, 4)
+            edited, place = costs.copy(), rng.integers(4)
+            edited[place] *= rng.choice([0, 1, 1 + 10.0 ** rng.uniform(-16, 0)], p=[0.1, 0.1, 0.8])
+            before, after = domain_of(costs), domain_of(edited)
+            arguments = jnp.ones(1), jnp.full(1, place), jnp.ones(1)
+            differs = bool(before.reward(*arguments) != after.reward(*arguments))
+            assert (fingerprints.of_domain(before, str).exact != fingerprints.of_domain(after, str).exact) == differs
+            outcomes.add(differs)
+    assert outcomes == {True, False}
+
+
+def test_the_rounded_fingerprint_ignores_only_what_processors_disagree_on(ddi):
+    def rounded(*costs):
+        domain = dataclasses.replace(ddi, reward=lambda s, a, s_next: s[:2] @ np.array(costs))
+        return fingerprints.of_domain(domain, str).rounded
+
+    assert rounded(1.0, 1e-17) == rounded(1.0, -3e-17) != rounded(1.0, 1e-10)
+    assert rounded(1e20, 1.0) != rounded(1e20, 4.0)
 
 
 def test_the_options_of_an_operation_that_jax_keeps_whole_count(ddi):

@@ -1,6 +1,7 @@
 """A user's domain whose mean return and exact value are known in closed form, with values good and bad."""
 
 import os
+import signal
 import time
 import traceback
 from pathlib import Path
@@ -37,6 +38,14 @@ def _hang_if_told(stake):
     return np.zeros_like(stake)
 
 
+def _die_once(stake):
+    marker = Path(__file__).with_name("killed")
+    if not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return np.zeros_like(stake)
+
+
 def _unsolvable(s, steps_left):
     """Passes the domain's own validation, and fails when it is compiled, as a value that is solved on first use may."""
     if any(Path(frame.filename).name == "luck.py" for frame in traceback.extract_stack()):
@@ -54,6 +63,7 @@ def gamble(value="exact", metric="discounted"):
         "nan": lambda s, steps_left: jnp.log(s[0] - 2),
         "raises": _outside_jax(lambda stake: 1 / 0),
         "crashes": _outside_jax(lambda stake: os._exit(3)),
+        "killed": _outside_jax(_die_once),
         "hangs": _outside_jax(_hang_if_told),
         "unsolvable": _unsolvable,
     }

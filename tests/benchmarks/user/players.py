@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import subprocess
 import time
 from pathlib import Path
 
@@ -68,8 +69,11 @@ def logged(domain, log, pause=0.0):
 
 
 def stuck(domain, log):
+    """Notes its own process and two that it has started, one of them in a session of its own."""
+    children = [subprocess.Popen(["sleep", "60"], start_new_session=apart).pid for apart in (False, True)]
+
     def act(state, steps_left, rng):
-        Path(log).write_text(f"{os.getpid()}\n")
+        Path(log).write_text(" ".join(map(str, [os.getpid(), *children])))
         ctypes.PyDLL(None).sleep(600)
 
     return act
@@ -78,3 +82,19 @@ def stuck(domain, log):
 def peeking(domain):
     """Its action is 1 if it can see the domain's value."""
     return lambda state, steps_left, rng: [float(domain.value is not None)]
+
+
+def one_step(domain, use):
+    """Tries to bring the state to 0, by what `domain.step` or `domain.simulate` says of the action 0."""
+    predict = getattr(domain, use)
+    return lambda state, steps_left, rng: np.clip(-np.asarray(predict(state.astype("f"), np.zeros(1), None)), -1, 1)
+
+
+def slow_to_compile(domain, seconds):
+    pauses = [seconds]
+
+    def act(state, steps_left, rng):
+        time.sleep(pauses.pop() if pauses else 0)
+        return [0.0]
+
+    return act

@@ -21,3 +21,17 @@ def walk(noise=0.1, horizon=4, poison=0.0):
         controllers={"dead_beat": lambda s, steps_left: -s},
         planner_defaults={"dpw": {"k_action": 3.0, "k_state": 2.0}},
     )
+
+
+def drift():
+    """Each step drifts by 0.5, of which the model knows nothing."""
+    return gss.Domain(
+        name="drift",
+        initial=lambda key: jnp.zeros(1),
+        step=lambda s, a, xi: s + a + 0.5,
+        model=lambda s, a, xi: s + a,
+        noise_dim=0,
+        reward=lambda s, a, s_next: -jnp.abs(s_next[0]),
+        actions=gss.Box([-1.0], [1.0]),
+        horizon=5,
+    )
