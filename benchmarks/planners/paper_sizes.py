@@ -127,6 +127,8 @@ def _depth(setup: Setup[PaperOptions], nodes: float) -> int:
 
 def _is_quiet(domain: gss.Domain) -> bool:
     """Below the root, candidates from a box cannot share their noise. Unless that is slight, the luckiest would win."""
+    if domain.guide is None:  # then the rollouts act at random
+        return False
     if not domain.noise_dim:
         return True
     pilot = run_pilot(domain)

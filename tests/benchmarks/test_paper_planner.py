@@ -68,8 +68,11 @@ def test_for_a_box_it_buys_candidates_draws_for_each_and_scenarios(chosen, domai
     assert (np.diff(counts, axis=0) > 0).all()
 
 
-@pytest.mark.parametrize(("noise", "deep"), [(0.0, True), (0.005, True), (0.2, False)])
-def test_a_box_gets_more_than_one_layer_only_where_the_noise_is_slight(chosen, noise, deep):
+@pytest.mark.parametrize(
+    ("noise", "guide", "deep"),
+    [(0.0, jnp.negative, True), (0.005, jnp.negative, True), (0.2, jnp.negative, False), (0.0, None, False)],
+)
+def test_a_box_gets_more_than_one_layer_only_where_luck_is_slight(chosen, noise, guide, deep):
     drift = gss.Domain(
         name="drift",
         initial=lambda key: jnp.zeros(1),
@@ -78,6 +81,7 @@ def test_a_box_gets_more_than_one_layer_only_where_the_noise_is_slight(chosen, n
         reward=lambda s, a, x: -(x[0] ** 2),
         actions=gss.Box([-1.0], [1.0]),
         horizon=20,
+        guide=guide,
     )
     small, large = (paper.GSS_PAPER.build(Setup(drift, paper.PaperOptions(), budget)).info for budget in (0.003, 3.0))
     assert 3 <= small["depth"] < large["depth"] if deep else small["depth"] == large["depth"] == 1

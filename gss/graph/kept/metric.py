@@ -12,6 +12,7 @@ from gss.compiler import loop
 from gss.domain import Domain
 from gss.graph.backups.metric import PROBE_STEPS, unit_slopes
 from gss.graph.kept.records import Metric
+from gss.rollouts import rollout
 from gss.sampling import policies, random
 
 MOST_COORDINATES = 16
@@ -28,13 +29,15 @@ _SLIGHT = 1e-3  # of the largest squared slope: a direction with that much count
 _NO_EFFECT = 1e-6  # of the largest squared slope: rounding may leave that much
 _FAINT = 0.01  # the weight of a first guess, against that of one slope
 _FEW_COORDINATES = 2  # a graph can fill so many, whether they matter or not
+_STEERED = 32  # states, from which it is seen what actions move
+_UNMOVED = 1e-4  # of the largest squared effect of the actions: a direction with less counts as beyond their reach
 _TICK = 10.0  # the length of a clock's step
 
 
 def plain(domain: Domain) -> Metric:
     """Before anything is known."""
-    n = domain.state_dim
-    return Metric(jnp.zeros(n), jnp.eye(min(n, MOST_COORDINATES), n), jnp.zeros((n + 1, n + 1)), jnp.zeros((n, n)))
+    n, r = domain.state_dim, min(domain.state_dim, MOST_COORDINATES)
+    return Metric(jnp.zeros(n), jnp.eye(r, n), jnp.zeros((n + 1, n + 1)), jnp.zeros((n, n)), jnp.zeros((r, r)))
 
 
 def points_of(metric: Metric, states: Array) -> Array:
@@ -68,10 +71,31 @@ def improved(domain: Domain, key: Array, last: Metric, states: Array, moves: Arr
         start = lax.cond(known.any(), lambda: start, lambda: _first_guess(domain, first_key, states, *units))
     known, work = lax.fori_loop(0, len(_PROBES), probe, start)
     axes = _times(_axes(known, drift=_times(whitener, moments[-1, :-1])), whitener)
-    longest_first = jnp.argsort(-_times(axes, (states - centre).T).var(axis=1))
-    found = Metric(centre, axes[longest_first], sums, _times(_times(whitener.T, known), whitener))
+    axes = axes[jnp.argsort(-_times(axes, (states - centre).T).var(axis=1))]
+    unmoved, steering = _unmoved(domain, random.fold(key, len(_PROBES) + 1), states[:_STEERED], axes)
+    found = Metric(centre, axes, sums, _times(_times(whitener.T, known), whitener), unmoved)
     usable = jnp.all(jnp.array([jnp.isfinite(array).all() for array in found]))
-    return Metric(*(jnp.where(usable, new, old) for new, old in zip(found, last, strict=True))), work
+    return Metric(*(jnp.where(usable, new, old) for new, old in zip(found, last, strict=True))), work + steering
+
+
+def _unmoved(domain: Domain, key: Array, states: Array, axes: Array) -> tuple[Array, Array]:
+    """The projection [r, r] on the directions that no action moves, and the simulator steps.
+
+    Twins start from each of `states` [count, n], and hold different actions without noise.
+    """
+    steps, twins = min(PROBE_STEPS, domain.horizon), (2, len(states))
+    starts = jnp.broadcast_to(states.T[:, None], (domain.state_dim, *twins))
+    actions = jnp.moveaxis(random.actions(key, domain.actions, twins), -1, 0)
+    calm = jnp.zeros((steps, domain.noise_dim, 1, 1))
+    played = rollout(domain, lambda t, state, action: action, starts, calm, steps, [actions[None]], lambda s: s.state)
+    assert played.recorded is not None
+    both_go_on = jnp.arange(steps)[:, None, None] < played.lengths.min(axis=0)
+    gaps = jnp.where(both_go_on, played.recorded[:, :, 0] - played.recorded[:, :, 1], 0.0)
+    gaps = _times(axes, jnp.nan_to_num(gaps, posinf=0.0, neginf=0.0).swapaxes(0, 1).reshape(domain.state_dim, -1))
+    gaps /= jnp.maximum(jnp.linalg.norm(gaps, axis=0), 1.0)
+    moved, directions = jnp.linalg.eigh(_times(gaps, gaps.T))
+    others = jnp.where(moved < _UNMOVED * moved[-1], directions, 0.0)
+    return _times(others, others.T), played.lengths.sum()
 
 
 def _first_guess(domain: Domain, key: Array, states: Array, whitener: Array, colourer: Array) -> tuple[Array, Array]:

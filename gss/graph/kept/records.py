@@ -19,6 +19,7 @@ class Metric(NamedTuple):
     axes: Array  # [r, n]
     moves: Array  # [n + 1, n + 1]: the summed outer products of steps, each with a 1 after it
     slopes: Array  # [n, n]: the summed outer products of the return's gradients, each of length 1 in units of a step
+    unmoved: Array  # [r, r]: the projection on the directions that no action moves
 
 
 class Nodes(NamedTuple):

@@ -54,7 +54,8 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
         states = jnp.tile(root.state[:, None], CANDIDATES)
         _, rewards, joined = pairs.join(domain, nodes, noise_key, states, actions, _DRAWS)
         work = jnp.asarray(CANDIDATES * pairs.steps_for(domain, _DRAWS), float)
-        return backward.q_values(rewards, joined, layers[row], trends[row], nodes.total).astype(float), work
+        found = backward.q_values(rewards, joined, layers[row], trends[row], nodes.total, nodes.metric.unmoved)
+        return found.astype(float), work
 
     best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
 

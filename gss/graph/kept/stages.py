@@ -166,7 +166,7 @@ class Builder:
         inverse = once("fit", lambda: _inverse(joins.products), inverse)
         least, most = joins.extremes
         failure = (least - most - 1) * depth  # below any return
-        fitted = Fit(joins.design, inverse)
+        fitted = Fit(joins.design, inverse, found.metric.unmoved.astype(jnp.float32))
         _, rewards, joined = joins.joined
         values = backward.back_up(values, rewards, joined, fitted, failure, found.total, *spans["back up"])
         memory = Memory(once("finish", finish, graph), pool, thinned, found, joins, inverse, values)

@@ -47,16 +47,16 @@ static void fit(float *trend, const float *values, int count, const float *desig
   for (int feature = 0; feature < size - 1; feature++) trend[feature] = share > 0 ? share * trend[feature] : 0;
 }
 
-INLINE f32 correction(Slice slice, int pair, const float *trend) {
-  f32 missed[DIM], centre[DIM], whole = spread(0);
+INLINE f32 correction(Slice slice, int pair, const float *trend, const float *unmoved) {
+  f32 missed[DIM] = {{0}}, centre[DIM], whole = spread(0), by_slope = spread(0);
   for (int i = 0; i < DIM; i++) {
-    missed[i] = load(slice.defects + i * slice.pairs + pair);
+    const f32 defect = load(slice.defects + i * slice.pairs + pair);
+    for (int j = 0; j < DIM; j++) missed[j] += unmoved[j * DIM + i] * defect;
     centre[i] = load(slice.centres + i * slice.pairs + pair);
-    whole += trend[i] * missed[i];
+    whole += trend[i] * defect;
   }
-  f32 by_slope = whole;
   for (int i = 0, feature = DIM; i < DIM; i++) {
-    f32 on_centre = spread(0), on_missed = spread(0);
+    f32 on_centre = spread(trend[i]), on_missed = spread(0);
     for (int j = i; j < DIM; j++, feature++) {
       whole += trend[feature] * load(slice.defects + feature * slice.pairs + pair);
       on_centre += trend[feature] * centre[j];
@@ -67,7 +67,7 @@ INLINE f32 correction(Slice slice, int pair, const float *trend) {
   return smaller(whole, by_slope);
 }
 
-INLINE f32 q_values(Slice slice, int pair, const float *values, const float *trend, float least) {
+INLINE f32 q_values(Slice slice, int pair, const float *values, const float *trend, const float *unmoved, float least) {
   f32 blurred = spread(0), mass = spread(0), best = spread(least);
   for (int64_t place = pair; place < slice.draws * slice.pairs; place += slice.pairs) {
     const f32 weights = load(slice.weights + place);
@@ -77,7 +77,7 @@ INLINE f32 q_values(Slice slice, int pair, const float *values, const float *tre
     mass += weights;
     best = pick(weights > 0, larger(reached, best), best);
   }
-  const f32 corrected = blurred + correction(slice, pair, trend);
+  const f32 corrected = blurred + correction(slice, pair, trend, unmoved);
   return load(slice.rewards + pair) + smaller(larger(corrected, mass * least), mass * best);
 }
 
@@ -85,6 +85,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   if (answered_version(frame)) return NULL;
   const int32_t *sizes = argument(3)->data, count = sizes[0], first = sizes[1], end = sizes[2];
   const float failure = *(const float *)argument(4)->data, *design = argument(10)->data, *inverse = argument(11)->data;
+  const float *unmoved = argument(12)->data;
   const int kept = result(0)->dims[0], capacity = result(0)->dims[1];
   const int draws = argument(6)->dims[1], pairs = argument(6)->dims[2];
   const int slice_nodes = capacity / argument(6)->dims[0], actions = pairs / slice_nodes;
@@ -107,7 +108,8 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
                            (const float *)argument(9)->data + start * DIM,
                            (const int32_t *)argument(6)->data + start * draws, draws, pairs};
       float q[pairs];
-      for (int pair = 0; pair < pairs; pair += LANES) store(q + pair, q_values(slice, pair, ahead, trend, least));
+      for (int pair = 0; pair < pairs; pair += LANES)
+        store(q + pair, q_values(slice, pair, ahead, trend, unmoved, least));
       for (int own = 0; own < slice_nodes; own += LANES, node += LANES) {
         i32 places, chosen = all(i32, 0);
         EACH_LANE places[lane] = (own + lane) * actions;

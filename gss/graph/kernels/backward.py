@@ -3,9 +3,11 @@
 The edges blur a successor over several nodes. A quadratic that is fitted to the nodes' values, their trend, serves as a
 control variate: what the blur does to the trend is known, and is taken out again. That correction counts by the share
 of the values' variance that the trend explains. The best actions would seek out every false gain, and collect it at
-each step. So the trend's curvature may only lower a value. Its slope counts where the edges miss the successors' mean,
-as they do beyond the outermost nodes, and may raise a pair as far as the best of its own nodes.
-Shapes: F is the number of features. The pairs come in slices, and those of one node follow each other.
+each step. So the correction may only lower a value, with one exception. Beyond the outermost nodes the edges fall short
+of the successors' mean. Along directions that no action moves, such as a price, the trend's slope makes up for that,
+as far as the best of the pair's own nodes.
+Shapes: r is the number of coordinates, and F of features.
+The pairs come in slices, and those of one node follow each other.
 """
 
 from typing import NamedTuple
@@ -27,10 +29,11 @@ class Values(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A regression on 1 and the features."""
+    """A regression on 1 and the features, and where its slope is trusted."""
 
     design: Array  # [1 + F, nodes]: those, or zeros for a node that is left out
     inverse: Array  # [1 + F, 1 + F]: of the products of its rows
+    unmoved: Array  # [r, r]: the projection on the directions that no action moves
 
 
 def back_up(
@@ -47,28 +50,27 @@ def back_up(
     return Values(*calling.call("backward.c", macros, _plainly, values, *arguments, updates=updates))
 
 
-def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Array) -> Array:
+def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Array, unmoved: Array) -> Array:
     """Of pairs [pairs], from the values `ahead` [nodes]. No successor counts for less than the worst node."""
     least = ahead.min(where=jnp.arange(len(ahead)) < count, initial=jnp.inf)
     reached, mass = ahead[edges.targets], edges.weights.sum(axis=0)
     blurred = (edges.weights * reached).sum(axis=0)
     best = reached.max(axis=0, where=edges.weights > 0, initial=least)
 
-    missed = edges.defects[: len(edges.centres)]
+    missed = (unmoved[..., None] * edges.defects[: len(unmoved)]).sum(axis=1)
     by_slope = (trend[:, None] * jax.jvp(features, (edges.centres,), (missed,))[1]).sum(axis=0)
-    by_curvature = (trend[:, None] * edges.defects).sum(axis=0) - by_slope
-    corrected = blurred + by_slope + jnp.minimum(by_curvature, 0.0)
+    corrected = blurred + jnp.minimum((trend[:, None] * edges.defects).sum(axis=0), by_slope)
     return rewards + jnp.clip(corrected, least * mass, best * mass)
 
 
 def _plainly(
     layers: Array, trends: Array, best: Array, sizes: Array, failure: Array, rewards: Array, *others: Array
 ) -> Values:
-    (count, first, end), edges, fit = sizes, Edges(*others[:-2]), Fit(*others[-2:])
+    (count, first, end), edges, fit = sizes, Edges(*others[:4]), Fit(*others[4:])
     kept, capacity = layers.shape
 
     def add_layer(left: Array, values: Values) -> Values:
-        ahead = values.layers[left % kept], values.trends[left % kept], count
+        ahead = values.layers[left % kept], values.trends[left % kept], count, fit.unmoved
         q = jax.vmap(lambda rewards, edges: q_values(rewards, edges, *ahead))(rewards, edges).reshape(capacity, -1)
         q = jnp.where(jnp.arange(capacity)[:, None] < count, jnp.maximum(q, failure), 0.0)
         layer, row = q.max(axis=1), (left + 1) % kept

@@ -218,6 +218,18 @@ def test_the_metric_drops_irrelevant_directions_and_stretches_a_clock_in_any_coo
     assert np.linalg.norm(axes @ (calm - start)) > 4
 
 
+@pytest.mark.parametrize(("name", "count"), [("swing", 2), ("lost-sales", 0)])
+def test_it_knows_the_directions_that_no_action_moves_however_late(name, count):
+    """Swing's are the price and the day. An order moves the stock only after its lead time."""
+    domain = disguised(name, mixed=True)
+    planner, start = gss.GraphPlanner(domain, width=64), domain.initial(jax.random.key(0))
+    planner.plan(start, domain.horizon, passes=1)
+    metric, calm = planner._growth.graph.nodes.metric, jnp.zeros(domain.noise_dim)
+    effect = domain.step(start, domain.actions.high, calm) - domain.step(start, domain.actions.low, calm)
+    assert np.trace(metric.unmoved) == pytest.approx(count, abs=1e-3)
+    np.testing.assert_allclose(metric.unmoved @ metric.axes @ effect, 0, atol=1e-2)
+
+
 def test_the_first_graph_drops_irrelevant_directions_even_where_the_return_only_jumps():
     domain = disguised("windy-cliff", padding=3, mixed=True)
     planner, start, action = gss.GraphPlanner(domain, width=128), domain.initial(jax.random.key(0)), jnp.zeros(2)

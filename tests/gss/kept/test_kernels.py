@@ -103,11 +103,11 @@ def test_the_backward_pass_is_dynamic_programming_with_the_trends_correction(bot
     weights = 0.95 * rng.dirichlet(np.ones(4), (3, pairs)).swapaxes(1, 2)
     defects, centres = 0.3 * rng.normal(size=(3, 2, pairs)), rng.normal(size=(3, 1, pairs))
     joined = edges.Edges(rng.integers(count, size=weights.shape), weights, defects, centres)
-    fit = backward.Fit(features, np.linalg.inv(features @ features.T))
+    fit = backward.Fit(features, np.linalg.inv(features @ features.T), np.array([[0.7]]))
 
     values, trend = np.zeros(count), np.zeros(2)
     for _ in range(7):
-        reached, by_slope = values[joined.targets], (trend[0] + 2 * trend[1] * centres[:, 0]) * defects[:, 0]
+        reached, by_slope = values[joined.targets], (trend[0] + 2 * trend[1] * centres[:, 0]) * 0.7 * defects[:, 0]
         ahead = (weights * reached).sum(axis=1) + np.minimum(trend @ defects, by_slope)
         q = (rewards + np.clip(ahead, 0.95 * values.min(), 0.95 * reached.max(axis=1))).reshape(96, -1)[:count]
         values = np.maximum(q.max(axis=1), -9.0)
