@@ -14,7 +14,7 @@ from jax import Array
 from gss.compiler import building, kernels, plain_loop
 from gss.compiler.interpreter import lower_jaxpr
 from gss.compiler.printers.c_source import CPrinter, c_type
-from gss.compiler.program import BOOL, FLOAT64, INT32, Assign, Program, walk
+from gss.compiler.program import BOOL, FLOAT64, INT32, Assign, Call, Program, walk
 from gss.compiler.steps import Loop, Vectors, Windows
 
 Shape = tuple[int, ...]
@@ -24,6 +24,7 @@ Shape = tuple[int, ...]
 _STEP_FLAGS = "-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fwrapv"
 # A step with many of these, as a network has, calls them. GCC takes 15 ms over each copy that is written out.
 _WRITTEN_OUT, _MOST_WRITTEN_OUT = ("exp", "log", "tanh", "sin", "cos"), 48
+_SOURCES = ("c/external.c",)  # a planner's fingerprint finds it by this name
 
 
 def scan(loop: Loop, carry: Vectors, inputs: Sequence[Array | Windows], steps: Array) -> tuple[Vectors, Vectors]:
@@ -114,25 +115,29 @@ def _source(
         return f"place{array}.first + {k} * place{array}.across"
 
     lines = [f"const Place place{i} = places[{i}];" for i in range(len(inputs) + len(record_sizes))]
-    lines += [printer.declare(time, "all(i32, t)")]
+    lines += ["int calls = 0;", printer.declare(time, "all(i32, t)")]
     lines += [printer.declare(x, f"carried[{i}]") for i, x in enumerate(carried)]
     for i, (vector, (differs, _)) in enumerate(zip(inputs, layouts, strict=True)):
         reading = "load({})" if differs else "all(real, *({}))"
         lines += [printer.declare(x, reading.format(place(i, k))) for k, x in enumerate(vector)]
     lines += printer.statements(program.body)
+    lines.append("if (batch) return active;")  # a rehearsal changes nothing
     *results, going_on = map(printer.value, program.body.results)
     lines += [f"carried[{i}] = {x};" for i, x in enumerate(results[: len(carried)])]
     places = [place(i, k) for i, size in enumerate(record_sizes, len(inputs)) for k in range(size)]
     for at, x in zip(places, results[len(carried) :], strict=True):
         lines.append(f"store({at}, {x} + load({at}));" if loop.records == "pooled" else f"store({at}, {x});")
 
-    counts = carries, len(inputs), len(record_sizes), loop.reverse, loop.records == "pooled", loop.records == "outer"
+    sizes = carries, len(inputs), len(record_sizes), loop.reverse, loop.records == "pooled", loop.records == "outer"
+    row_lengths = [max(len(x.arguments), len(x.targets)) for x in walk(program.body) if isinstance(x, Call)]
+    counts = *sizes, len(row_lengths), max(row_lengths, default=0)
     each_input = ", ".join(f"{{{differs:d}, {window}}}" for differs, window in layouts)
     tables = printer.tables.items()
     source = [
         '#include "step.h"',
         f"const struct Loop LOOP = {{{', '.join(f'{count:d}' for count in counts)}, {{{each_input}}}}};",
-        "INLINE mask step(int t, real *carried, const Place *places, const void *const *tables, mask active) {",
+        "INLINE mask step(int t, real *carried, const Place *places, const void *const *tables, mask active,",
+        "Answers *answers, Batch *batch) {",
         *(f"const {c_type(table.values.dtype)}_one *{name} = tables[{i}];" for i, (table, name) in enumerate(tables)),
         *lines,
         f"return {going_on};",

@@ -63,20 +63,3 @@ i64 threefry(i64 key, i64 counter) {
   }
   return (i64)(convert(x, u64) << 32 | convert(y, u64));
 }
-
-void call_external(f64 *y, int outputs, const f64 *x, int inputs, const void *address, mask active) {
-  void (*external)(int64_t count, const double *inputs, double *outputs);
-  __builtin_memcpy(&external, address, sizeof external);
-  double rows_in[LANES][inputs], rows_out[LANES][outputs];
-  int count = 0;
-  EACH_LANE if (active[lane]) {
-    for (int i = 0; i < inputs; i++) rows_in[count][i] = x[i][lane];
-    count++;
-  }
-  external(count, rows_in[0], rows_out[0]);
-  count = 0;
-  EACH_LANE {
-    for (int i = 0; i < outputs; i++) y[i][lane] = active[lane] ? rows_out[count][i] : 0;
-    count += active[lane] != 0;
-  }
-}

@@ -5,12 +5,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "external.c"
 #include "functions.c"
 #include "handler.h"
 
 /* So many vectors take each step in turn, so that the processor can overlap their long chains of dependent operations.
  * A group is few enough to stay in the cache, and a vector that has ended drops out. */
-#define GROUP 16
+#define GROUP (LOOP.calls ? CALLING_GROUP : 16)
+#define CALLING_GROUP 64 /* where they share the calls of an external step, which cost more than leaving the cache */
 #define BLOCK 8 /* steps whose outer products are added at once, which saves most of the loads and stores */
 
 typedef struct {
@@ -79,17 +81,37 @@ static void add_outer(real *sums, const Array *records, int count) {
   }
 }
 
+/* Point a vector that is not whole to the spare vectors, for the first `count` arrays. Those that it reads are filled. */
+static void use_spares(int t, Rollouts *own, const Array *arrays, int count) {
+  for (int i = 0; own->width < LANES && i < count; i++) {
+    if (!arrays[i].column) continue;
+    own->places[i] = (Place){(real_one *)arrays[i].spare, LANES};
+    if (i < LOOP.inputs || LOOP.pooled) load_lanes(arrays[i].spare, &arrays[i], t, own);
+  }
+}
+
+/* Answer the external steps of step t for the vectors of a `group` that go on, in a batch for each call.
+ * The `room` holds the inputs of one batch, and then the outputs of each. */
+static void ask_ahead(int t, Rollouts *group, int members, const Array *arrays, const void **tables, double *room) {
+  for (Rollouts *own = group; own < group + members; own++) own->answers.count = 0;
+  for (int call = 0; call < LOOP.calls && call < MOST_BATCHES; call++) {
+    Batch batch = {NULL, 0, room, room + (1 + call) * (int64_t)members * LANES * LOOP.widest_row};
+    for (Rollouts *own = group; own < group + members; own++) {
+      if (!any(own->active)) continue;
+      use_spares(t, own, arrays, LOOP.inputs);
+      rehearse(t, own, tables, &batch);
+    }
+    if (batch.rows) call_at(batch.address, batch.rows, batch.inputs, batch.outputs);
+  }
+}
+
 /* A step of one vector that cannot work in the arrays themselves, which are the inputs and then the records. One that
  * is not whole goes through the spare vectors, and outer products' factors go to the place `waiting` of a block. */
 static int advance_apart(int t, Rollouts *own, const Array *arrays, const int64_t *strides, const void **tables,
                          int waiting) {
   const int count = LOOP.inputs + LOOP.records, in_arrays = LOOP.outer ? LOOP.inputs : count;
   const int partial = own->width < LANES;
-  for (int i = 0; partial && i < in_arrays; i++) {
-    if (!arrays[i].column) continue;
-    own->places[i] = (Place){(real_one *)arrays[i].spare, LANES};
-    if (i < LOOP.inputs || LOOP.pooled) load_lanes(arrays[i].spare, &arrays[i], t, own);
-  }
+  use_spares(t, own, arrays, in_arrays);
   for (int i = in_arrays; i < count; i++) own->places[i] = (Place){(real_one *)&arrays[i].spare[waiting], BLOCK * LANES};
   const int goes_on = advance(t, &own, 1, strides, tables);
   for (int i = LOOP.inputs; partial && i < in_arrays; i++) store_lanes(arrays[i].spare, &arrays[i], t, own);
@@ -106,11 +128,12 @@ static int64_t size_of(const XLA_FFI_Buffer *buffer) {
 }
 
 static void run(int steps, XLA_FFI_Buffer **in, XLA_FFI_Buffer **out, const Array *arrays, const void **tables,
-                real *carried, int carried_size, real *sums) {
+                real *carried, int carried_size, real *sums, double *room) {
   const int64_t rows = in[0]->dims[2], columns = in[0]->dims[3];
   const int inputs = LOOP.inputs, count = inputs + LOOP.records, outer = LOOP.outer, in_arrays = outer ? inputs : count;
   const int first_step = LOOP.reverse ? steps - 1 : 0, direction = LOOP.reverse ? -1 : 1;
-  Place places[GROUP][count + 1];
+  const int group_size = GROUP;
+  Place places[group_size][count + 1];
   int64_t strides[count + 1];
   for (int i = 0; i < count; i++) strides[i] = direction * arrays[i].time;
   Array first_carry[LOOP.carries], last_carry[LOOP.carries];
@@ -119,9 +142,9 @@ static void run(int steps, XLA_FFI_Buffer **in, XLA_FFI_Buffer **out, const Arra
   mask numbers;
   EACH_LANE numbers[lane] = lane;
   for (int64_t row = 0, column = 0; row < rows;) {
-    Rollouts group[GROUP], *running[GROUP], *running_apart[GROUP];
+    Rollouts group[CALLING_GROUP], *running[CALLING_GROUP], *running_apart[CALLING_GROUP];
     int members = 0, going = 0, going_apart = 0;
-    for (; members < GROUP && row < rows; members++) {
+    for (; members < group_size && row < rows; members++) {
       const int width = columns - column < LANES ? columns - column : LANES;
       Rollouts *own = &group[members];
       if (outer || width < LANES) running_apart[going_apart++] = own;
@@ -133,6 +156,7 @@ static void run(int steps, XLA_FFI_Buffer **in, XLA_FFI_Buffer **out, const Arra
     }
     for (int taken = 0; taken < steps && going + going_apart; taken++) {
       const int t = first_step + direction * taken, before = going_apart;
+      if (LOOP.calls) ask_ahead(t, group, members, arrays, tables, room);
       going = advance(t, running, going, strides, tables);
       going_apart = 0;
       for (int member = 0; member < before; member++) {
@@ -169,8 +193,10 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   real *carried = sums + sums_size, *spare = carried + GROUP * carried_size;
   memset(sums, 0, sums_size * sizeof(real));
   for (int i = 0; i < LOOP.inputs + LOOP.records; spare += BLOCK * arrays[i++].size) arrays[i].spare = spare;
+  double *room = LOOP.calls ? malloc((1 + MOST_BATCHES) * GROUP * LANES * sizeof(double) * LOOP.widest_row) : NULL;
 
-  run(*(const int32_t *)in[0]->data, carry_in, out, arrays, tables, carried, carried_size, sums);
+  run(*(const int32_t *)in[0]->data, carry_in, out, arrays, tables, carried, carried_size, sums, room);
+  free(room);
 
   const real *sum = sums;
   for (int i = 0; LOOP.outer && i < results; i++)

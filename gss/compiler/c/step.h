@@ -1,4 +1,7 @@
 /* What a printed step defines for loop.c, and what it may call there. */
+#pragma once
+#include <stddef.h>
+
 #include "vectors.h"
 
 #pragma GCC visibility push(hidden)
@@ -8,6 +11,14 @@ typedef struct {
   int64_t across; /* from one number of a vector to the next */
 } Place;
 
+/* What a vector's first external steps gave, where they have been asked ahead. external.c tells how. */
+#define MOST_BATCHES 4 /* in a step; a vector makes any further calls on its own */
+typedef struct {
+  int count;
+  const double *rows[MOST_BATCHES];
+} Answers;
+typedef struct Batch Batch;
+
 /* A vector of rollouts. */
 typedef struct {
   mask active;
@@ -15,18 +26,24 @@ typedef struct {
   Place *places; /* of its inputs and then its records, at the step that comes next */
   int64_t row, column;
   int width; /* fewer than LANES at the end of a row */
+  Answers answers;
 } Rollouts;
 
 /* Take step t of `count` vectors, and move their places on by the `strides`. Those that go on stay in `running`, and
  * their number is returned. It is compiled with each printed `step`, since a call would cost as much as a small one. */
 int advance(int t, Rollouts **running, int count, const int64_t *strides, const void *const *tables);
+/* Go through step t as far as the first external step without an answer, and add its rows to the batch. */
+void rehearse(int t, Rollouts *own, const void *const *tables, Batch *batch);
 #define ADVANCE(arrays) \
+  void rehearse(int t, Rollouts *own, const void *const *tables, Batch *batch) { \
+    if (LOOP.calls && batch) step(t, own->carried, own->places, tables, own->active, &own->answers, batch); \
+  } \
   int advance(int t, Rollouts **running, int count, const int64_t *strides, const void *const *tables) { \
     int going = 0; \
     for (int member = 0; member < count; member++) { \
       Rollouts *own = running[member]; \
       Place *places = own->places; \
-      const mask active = own->active & step(t, own->carried, places, tables, own->active); \
+      const mask active = own->active & step(t, own->carried, places, tables, own->active, &own->answers, NULL); \
       own->active = active; \
       _Pragma("GCC unroll 16") for (int i = 0; i < arrays; i++) places[i].first += strides[i]; \
       if (any(active)) running[going++] = own; \
@@ -37,6 +54,7 @@ int advance(int t, Rollouts **running, int count, const int64_t *strides, const 
 /* As in steps.py. For each input, whether its lanes differ, and a window's stride. */
 extern const struct Loop {
   int carries, inputs, records, reverse, pooled, outer;
+  int calls, widest_row; /* of its external steps */
   struct { int varying, window; } input[];
 } LOOP;
 
@@ -56,8 +74,11 @@ f32 rem_f32(f32 x, f32 y);
 f64 rem_f64(f64 x, f64 y);
 i64 threefry(i64 key, i64 counter);
 
-/* y = the external step of x, in one call for all `active` lanes. The others get zeros. */
-void call_external(f64 *y, int outputs, const f64 *x, int inputs, const void *address, mask active);
+/* y = the external step of x in the `active` lanes, and 0 in the others. A rehearsal may end here instead. */
+int answered(f64 *y, int outputs, const f64 *x, int inputs, const void *address, mask active, Answers *answers,
+             int call, Batch *batch);
+#define call_external(...) \
+  if (!answered(__VA_ARGS__, answers, calls++, batch)) return active
 
 #pragma GCC visibility pop
 
