@@ -1,25 +1,44 @@
-"""POMDPs.jl planners as agents. The domain runs as generated Julia, so a search never calls back into Python."""
+"""POMDPs.jl planners as agents. The domain runs as generated Julia or is a Julia model, so Python is never called."""
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 import gss
 from baselines.agent import Decision
-from baselines.trees import julia_bridge
+from baselines.trees import julia_bridge, julia_embedded
 from baselines.trees.options import DPWOptions, VPWOptions
+from gss.adapters.julia import model as julia_model
 from gss.compiler.printers.julia_source import julia_module
 
 _WARM_UP_BUDGET = 0.05
+_WARM_UPS = 3  # decisions, of which the first spends its time compiling
+_WARM_UP_STEPS = 40  # of the episode that a user's solver then plays, at most
+_WARM_UP_STARTS = 256  # that are drawn, at most, to find one that is not terminal
 
 
 @functools.cache
 def _load_domain(source: str) -> Any:
     return julia_bridge.start().bridge.load_domain(source)
+
+
+def _in_julia(domain: gss.Domain, gradients: bool) -> Any:
+    """The user's own model, or else the exported module."""
+    if model := julia_model.origin_of(domain):
+        return julia_bridge.start().bridge.loaded_model(julia_embedded.load(model))
+    with julia_model.called_at(julia_embedded.address):
+        return _load_domain(julia_module(domain, portable=False, gradients=gradients))
+
+
+def _warm_up_state(domain: gss.Domain) -> np.ndarray | None:
+    starts = (domain.initial(jax.random.key(seed)) for seed in range(_WARM_UP_STARTS))
+    return next((np.asarray(start, np.float64) for start in starts if not domain.is_terminal(jnp.asarray(start))), None)
 
 
 class JuliaAgent:
@@ -31,30 +50,48 @@ class JuliaAgent:
         implementation: str,
         file: Path | None = None,
     ) -> None:
-        """`create` takes the module GSSBench.Bridge, the domain's module and the shared buffer's address."""
+        """`create` takes the module GSSBench.Bridge, the domain in Julia and the shared buffer's address.
+
+        `file` defines a user's solver, which may want the domain's gradients.
+        """
         julia = julia_bridge.start()
-        self.info: Mapping[str, Any] = {"implementation": implementation, "versions": julia.versions}
-        self._file, self._state_dim = file, domain.state_dim
+        self.info: dict[str, Any] = {"implementation": implementation, "versions": julia.versions}
+        model = julia_model.origin_of(domain)
+        self._files = [*([file] if file else []), *(model.files if model else [])]
+        self._state_dim = domain.state_dim
         self._buffer = np.zeros(domain.state_dim + domain.actions.dim + 2)  # state, action, work, iterations
-        with julia_bridge.readable_errors(file):
-            module = _load_domain(julia_module(domain, portable=False))
-            self._agent = create(julia.bridge, module, self._buffer.ctypes.data)
+        with julia_bridge.readable_errors(self._files):
+            self._agent = create(julia.bridge, _in_julia(domain, file is not None), self._buffer.ctypes.data)
             self._reset, self._act = julia.bridge.start_episode, julia.bridge.decide
-            start = np.array(list(julia.bridge.warm_up_state(self._agent)))
         self._budget = float(min(budget, _WARM_UP_BUDGET)) if budget else math.inf
-        for _ in range(2 if start.size else 0):  # the first spends its time compiling
-            self.reset(0)
-            self.act(start, domain.horizon)
+        self.expected_iterations: float | None = None  # of a decision, by the warm-up
+        if (start := _warm_up_state(domain)) is not None:
+            iterations = max(self._first_decision(start, domain.horizon).iterations or 0.0 for _ in range(_WARM_UPS))
+            self.expected_iterations = iterations * budget / self._budget if budget else iterations
+            if file and budget:
+                self._play_on(julia.bridge.move_on, min(domain.horizon, _WARM_UP_STEPS))
         julia.bridge.settle()
         self._budget = float(budget or math.inf)
 
+    def _first_decision(self, state: np.ndarray, steps_left: int) -> Decision:
+        self.reset(0)
+        return self.act(state, steps_left)
+
+    def _play_on(self, move_on: Callable[[Any], bool], steps: int) -> None:
+        """To an episode's end. Julia compiles a solver's code for that only once it gets there."""
+        for steps_left in range(steps - 1, 0, -1):
+            with julia_bridge.readable_errors(self._files):
+                if not move_on(self._agent):
+                    return
+            self.act(self._buffer[: self._state_dim].copy(), steps_left)
+
     def reset(self, seed: int) -> None:
-        with julia_bridge.readable_errors(self._file):
+        with julia_bridge.readable_errors(self._files):
             self._reset(self._agent, int(seed))
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         self._buffer[: self._state_dim] = state
-        with julia_bridge.readable_errors(self._file):
+        with julia_bridge.readable_errors(self._files):
             self._act(self._agent, int(steps_left), self._budget)
         work, iterations = self._buffer[-2:].tolist()
         return Decision(self._buffer[self._state_dim : -2].copy(), work, None if math.isnan(iterations) else iterations)
@@ -73,9 +110,15 @@ def uct_agent(domain: gss.Domain, options: DPWOptions, actions: np.ndarray, budg
     """On the `actions` [count, m]."""
     names = {"exploration_constant", "depth", "lookahead", "iterations", "max_nodes"}
     settings = options.model_dump(include=names) | {"actions": actions.ravel().tolist(), "budget": budget}
-    return JuliaAgent(
+    agent = JuliaAgent(
         domain, budget, lambda bridge, module, address: bridge.uct_agent(module, address, **settings), "MCTS.MCTSSolver"
     )
+    if budget and agent.expected_iterations is not None and agent.expected_iterations < len(actions):
+        agent.info["warning"] = (
+            f"MCTS.jl's MCTSSolver has {len(actions):,} actions, and time for about {agent.expected_iterations:,.0f} "
+            'iterations, so it never tries some of them. Give it backend = "native", or fewer `points`.'
+        )
+    return agent
 
 
 def solver_agent(domain: gss.Domain, file: Path, budget: float | None, every_decision: bool) -> JuliaAgent:

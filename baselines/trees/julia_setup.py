@@ -1,177 +1,142 @@
-"""Finding and installing Julia. Only `install` downloads or takes a lock; nothing starts Julia in this process.
+"""Whether MCTS.jl can run here, and installing it. Only `install` downloads; nothing starts Julia in this process."""
 
-Importing this module does not import JAX, which `julia_libraries.preload` must come before.
-"""
-
+import functools
 import hashlib
 import importlib.metadata
 import json
 import os
-import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, NoReturn
 
-import platformdirs
+from baselines.trees import julia_libraries
+from gss.adapters.julia import installation
+from gss.adapters.julia.installation import PACKAGE, Installation
+from gss.compiler import cache
+from gss.errors import InputError
 
-_BASELINES = Path(__file__).parents[1]
-# Our Julia package: data inside this package in a wheel, a folder beside it in a checkout.
-PACKAGE = _BASELINES / "_julia" if (_BASELINES / "_julia").is_dir() else _BASELINES.parent / "julia"
-REQUIRED = ("MCTS", "POMDPs", "POMDPTools")
-_PACKAGES = (*REQUIRED, "PythonCall")
-ADVICE = "Run `gss-bench setup-julia` once, which downloads Julia and its packages."
-
-
-class Installation(NamedTuple):
-    executable: str
-    project: str
+ADVICE = installation.ADVICE
+_TRIAL = "from baselines.trees import julia_bridge; julia_bridge.try_out()"
+_RESOLVE = "import sys; from baselines.trees import julia_setup; julia_setup.resolve(sys.argv[1])"
+_LONGEST_MESSAGE = 600
 
 
 def usable() -> Installation | str:
-    """The Julia that workers start, or why there is none and how to get one. Reads a few small files."""
-    executable, project = os.environ.get("PYTHON_JULIACALL_EXE"), os.environ.get("PYTHON_JULIACALL_PROJECT")
-    if executable and project:
-        found = Installation(_located(executable), os.path.abspath(project))
-        advice = "Mend that, or unset PYTHON_JULIACALL_EXE and PYTHON_JULIACALL_PROJECT, which name it."
-        return f"{fault} {advice}" if (fault := _fault(found)) else found
-    if executable or project:
-        return "Set both PYTHON_JULIACALL_EXE and PYTHON_JULIACALL_PROJECT, or neither."
-    faults = []
-    for path in reversed(_record_paths()):  # the user's own first
-        try:
-            noted = json.loads(path.read_text(encoding="utf-8"))
-            found = Installation(noted["executable"], noted["project"])
-            current = noted["juliacall"] == importlib.metadata.version("juliacall")
-            fault = _fault(found) if current else "Julia was set up for another version of juliacall."
-        except (OSError, ValueError, KeyError, TypeError, importlib.metadata.PackageNotFoundError):
-            continue
-        if not fault:
-            return found
-        faults.append(fault)
-    return f"{faults[0] if faults else 'Julia has not been set up.'} {ADVICE}"
-
-
-def _fault(found: Installation) -> str | None:
-    if shutil.which(found.executable) is None:
-        return f"There is no Julia at {found.executable}."
-    listed = _read_toml(Path(found.project) / "Project.toml").get("deps", {})
-    if missing := [name for name in _PACKAGES if name not in listed]:
-        return f"The Julia project {found.project} lacks {', '.join(missing)}."
-    entries = {name: manifest_entry(found, name) for name in _PACKAGES}
-    depots = _depots(found)
-    downloaded = {name for name in entries if any(os.path.isdir(depot / "packages" / name) for depot in depots)}
-    if missing := [name for name, entry in entries.items() if "git-tree-sha1" in entry and name not in downloaded]:
-        return f"{', '.join(missing)} of the Julia project {found.project} is not in your Julia depot, {depots[0]}."
-    ours, theirs = importlib.metadata.version("juliacall"), entries["PythonCall"].get("version")
-    if theirs not in (None, ours):
-        return f"The Julia project {found.project} has PythonCall {theirs}, but juliacall {ours} needs its own version."
-    return None
-
-
-def _depots(found: Installation) -> list[Path]:
-    """Where Julia looks for packages. An empty entry of JULIA_DEPOT_PATH stands for the usual places."""
-    root = Path(_located(found.executable)).resolve().parents[1]
-    usual = [Path(os.path.expanduser("~/.julia")), root / "local/share/julia", root / "share/julia"]
-    named = os.environ.get("JULIA_DEPOT_PATH", "").split(os.pathsep)
-    return [depot for entry in named for depot in ([Path(os.path.expanduser(entry))] if entry else usual)]
-
-
-def _located(executable: str) -> str:
-    """A path that holds from any folder."""
-    executable = os.path.expanduser(executable)
-    return os.path.abspath(shutil.which(executable) or executable)
+    """The Julia that workers start, or why there is none and how to get one. It has been seen to start."""
+    found = installation.look_up()
+    if isinstance(found, Installation) and (fault := fault_on_starting(found)):
+        return f"{fault} `gss-bench setup-julia` tries it again, and mends missing packages."
+    return found
 
 
 def find() -> Installation:
     """The Julia that workers start. Raises gss.InputError with the reason if there is none."""
-    return _refuse(found) if isinstance(found := usable(), str) else found
+    if isinstance(found := usable(), str):
+        raise InputError(found)
+    return found
 
 
 def is_ready() -> bool:
-    """Whether backend "julia" has been set up."""
+    """Whether backend "julia" has been set up, and starts."""
     return isinstance(usable(), Installation)
 
 
 def require(alternative: str = 'Or use backend = "native".') -> Installation:
-    found = usable()
-    return _refuse(f"This planner needs Julia. {found} {alternative}".strip()) if isinstance(found, str) else found
+    if isinstance(found := usable(), str):
+        raise InputError(f"This planner needs Julia. {found} {alternative}".strip())
+    return found
 
 
 def any_executable() -> str | None:
-    """A Julia for exported modules, which need no packages: the one that was set up, or else the one on PATH."""
-    return find().executable if is_ready() else shutil.which("julia")
+    """A Julia for exported modules, which need no packages."""
+    julia = installation.any_julia()
+    return julia.executable if julia else None
 
 
-def manifest_entry(installation: Installation, name: str) -> dict[str, str]:
-    """What the project's manifest says of a package; nothing if it is not there."""
-    manifest = _read_toml(Path(installation.project) / "Manifest.toml")
-    return manifest.get("deps", manifest).get(name, [{}])[0]  # manifests before format 2 have no `deps` table
+def fault_on_starting(julia: Installation, afresh: bool = False) -> str | None:
+    """Julia's own message, if it does not start as in a worker. A success is remembered until anything changes."""
+    state = _state_of(julia)
+    note = cache.folder() / "julia" / state
+    if not afresh and cache.recall(note) is not None:
+        return None
+    fault = _tried(julia, state)
+    if fault is None:
+        cache.keep(note, b"starts")
+    else:
+        with suppress(OSError):
+            note.unlink()
+    return fault
 
 
-def package_versions(installation: Installation) -> dict[str, str]:
-    return {name: manifest_entry(installation, name).get("version", "unknown") for name in _PACKAGES}
+@functools.cache
+def _tried(julia: Installation, _state: str) -> str | None:
+    """This also leaves nothing for workers to precompile."""
+    named = {"PYTHON_JULIACALL_EXE": julia.executable, "PYTHON_JULIACALL_PROJECT": julia.project}
+    process = _python([_TRIAL], named | julia_libraries.environment(julia.executable), capture=True)
+    if not process.returncode:
+        return None
+    printed = process.stderr
+    first_error = printed[max(printed.find("ERROR: "), 0) :].partition("Stacktrace:")[0]
+    message = " ".join(first_error.split())[:_LONGEST_MESSAGE] or f"exit status {process.returncode}"
+    return f"{julia.executable} does not start: {message.rstrip('.')}. {julia_libraries.explain(printed) or ''}".strip()
+
+
+def _state_of(julia: Installation) -> str:
+    """Changes with what decides whether it starts."""
+    files = [Path(julia.executable), installation.manifest_file(julia), *sorted((PACKAGE / "src").glob("*.jl"))]
+    times = [(str(file.resolve()), file.stat().st_mtime_ns) for file in files if file.is_file()]
+    variables = sorted(
+        item for item in os.environ.items() if item[0].startswith(("JULIA_DEPOT", "JULIA_LOAD", "LD_LIB"))
+    )
+    facts = julia, times, variables, sys.executable, importlib.metadata.version("juliacall")
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _python(
+    arguments: list[str], variables: dict[str, str], capture: bool = False
+) -> "subprocess.CompletedProcess[str]":
+    command = [sys.executable, "-P", "-c", *arguments]
+    return subprocess.run(command, env=os.environ | variables, capture_output=capture, text=True, errors="replace")
 
 
 def install() -> Installation:
-    """Have juliapkg fetch Julia and the packages that our Julia package names, or mend them. Says where they are."""
-    # juliapkg refuses a relative project, and notes a relative Julia as it is.
+    """Have juliapkg fetch Julia and the packages that our Julia package names, or mend them. Says where they are.
+
+    juliapkg bars a Julia whose OpenSSL is newer than Python's, so it runs with the libraries of the user's own Julia.
+    """
+    # It also refuses a relative project, and notes a relative Julia as it is.
+    variables = {}
     if project := os.environ.get("PYTHON_JULIAPKG_PROJECT"):
-        os.environ["PYTHON_JULIAPKG_PROJECT"] = os.path.abspath(os.path.expanduser(project))
+        variables["PYTHON_JULIAPKG_PROJECT"] = os.path.abspath(os.path.expanduser(project))
     if executable := os.environ.get("PYTHON_JULIAPKG_EXE"):
-        os.environ["PYTHON_JULIAPKG_EXE"] = _located(executable)
-    wanted = _read_toml(PACKAGE / "Project.toml")
+        variables["PYTHON_JULIAPKG_EXE"] = installation.located(executable)
+    variables |= julia_libraries.environment(installation.located(executable or "julia"))
+    found = {}
+    with tempfile.NamedTemporaryFile() as outcome, suppress(ValueError):
+        _python([_RESOLVE, outcome.name], variables)
+        found = json.load(outcome)
+    if "executable" in found:
+        return Installation(**found)
+    raise InputError(
+        f"Cannot set up Julia ({found.get('error', 'see above')}). It needs the network and a folder to write to: if "
+        "this Python environment is read-only, name another in PYTHON_JULIAPKG_PROJECT. Then run the command again."
+    )
+
+
+def resolve(outcome_file: str) -> None:
+    """The part of `install` that has a process of its own. It writes the outcome as JSON."""
+    wanted = tomllib.loads((PACKAGE / "Project.toml").read_text("utf-8"))
     try:
         import juliapkg
 
-        for name in REQUIRED:
+        for name in installation.REQUIRED:
             juliapkg.add(name, wanted["deps"][name], version=wanted["compat"][name])
         juliapkg.resolve(force=True)  # or it trusts its own note that all is there
-        return Installation(_located(juliapkg.executable()), juliapkg.project())
+        outcome = Installation(installation.located(juliapkg.executable()), juliapkg.project())._asdict()
     except Exception as error:  # juliapkg raises plain Exceptions
-        cause = "Julia's package manager failed, see above" if isinstance(error, subprocess.SubprocessError) else error
-        _refuse(
-            f"Cannot set up Julia ({cause}). It needs the network and a folder to write to: if this Python "
-            "environment is read-only, name another in PYTHON_JULIAPKG_PROJECT. Then run the command again."
-        )
-
-
-def record(installation: Installation) -> None:
-    """Make `find` return this installation, in this Python environment."""
-    text = json.dumps({**installation._asdict(), "juliacall": importlib.metadata.version("juliacall")})
-    paths = _record_paths()
-    for i, path in enumerate(paths):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.with_suffix(".new").write_text(text, encoding="utf-8")
-            path.with_suffix(".new").replace(path)
-            for preferred in paths[i + 1 :]:
-                preferred.unlink(missing_ok=True)
-            return
-        except OSError as error:
-            failure = error
-    _refuse(f"Cannot note where Julia is ({failure}). Make that folder writable.")
-
-
-def _record_paths() -> list[Path]:
-    """In the Python environment, so that it serves all its users; or for this user, if that is read-only."""
-    own = hashlib.sha256(os.fsencode(sys.prefix)).hexdigest()[:16]
-    paths = [Path(sys.prefix) / "share" / "gss-bench" / "julia.json"]
-    with suppress(RuntimeError):  # there is no home folder
-        paths.append(platformdirs.user_data_path("gss-bench").expanduser() / f"julia-{own}.json")
-    return paths
-
-
-def _refuse(problem: str) -> NoReturn:
-    from gss.errors import InputError
-
-    raise InputError(problem)
-
-
-def _read_toml(path: Path) -> dict:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
+        failed = isinstance(error, subprocess.SubprocessError)
+        outcome = {"error": "Julia's package manager failed, see above" if failed else str(error)}
+    Path(outcome_file).write_text(json.dumps(outcome), encoding="utf-8")

@@ -13,9 +13,10 @@ from jax import Array, lax
 
 import gss
 from gss import rollouts
+from gss.adapters.julia import model as julia_model
 from gss.compiler.domains import has_external_step
 
-# States, actions and scenarios. An external step is not vectorised, and can cost a thousand times as much.
+# States, actions and scenarios. A step of physics is not vectorised, and can cost a thousand times as much.
 _SIZES, _EXTERNAL_SIZES = (32, 128, 16), (8, 32, 4)
 _LEAST_SPREAD = 0.01  # of the size of returns, for a guide that fails alike after every action
 _SEED = 2**31  # far from any seed that a suite reports
@@ -36,7 +37,8 @@ class Probe(NamedTuple):
 def probe(domain: gss.Domain) -> Probe:
     """From states along the guide's episodes in the planning model. Without a guide, actions are random."""
     lookaheads = np.unique(np.minimum(2 ** np.arange(domain.horizon.bit_length() + 1), domain.horizon))
-    states, *sizes = _EXTERNAL_SIZES if has_external_step(domain) else _SIZES
+    is_costly = has_external_step(domain) and not julia_model.origin_of(domain)
+    states, *sizes = _EXTERNAL_SIZES if is_costly else _SIZES
     keys = jax.random.split(jax.random.key(np.uint32(_SEED)), states)
     returns, steps = jax.jit(lambda keys: lax.map(lambda key: _from_one_state(domain, key, lookaheads, *sizes), keys))(
         keys

@@ -52,25 +52,22 @@ def _python() -> Iterator[tuple[str, str]]:
 
 
 def _julia() -> Iterator[tuple[str, str]]:
-    import gss
     from baselines.trees import julia_libraries, julia_setup
+    from gss.adapters.julia import installation
 
-    executable = julia_setup.any_executable()
-    yield (
-        "Julia",
-        "not found"
-        if executable is None
-        else f"{julia_libraries.version_of(executable) or 'one that does not run'} at {executable}",
-    )
-    try:
-        installation = julia_setup.find()
-    except gss.InputError as error:
-        yield "Julia packages", str(error)
+    if (executable := julia_setup.any_executable()) is None:
+        yield "Julia", "not found"
+    else:
+        yield "Julia", f"{installation.version_of(executable) or 'one that does not run'} at {executable}"
+        if preloaded := julia_libraries.environment(executable).get("LD_PRELOAD"):
+            yield "Julia libraries", f"workers that run Julia start with {preloaded}"
+    if isinstance(julia := installation.look_up(), installation.Installation):
+        julia_setup.fault_on_starting(julia, afresh=True)
+    if isinstance(julia := julia_setup.usable(), str):
+        yield "Julia packages", julia
         yield "Tree backend", '"auto" is "native", the embedded search'
     else:
-        versions = ", ".join(map(" ".join, julia_setup.package_versions(installation).items()))
-        yield "Julia packages", f"{versions} in {installation.project}"
+        versions = ", ".join(map(" ".join, installation.package_versions(julia).items()))
+        yield "Julia packages", f"{versions} in {julia.project}"
         yield "Tree backend", '"auto" is "julia", MCTS.jl'
-        if clash := julia_libraries.foresee(installation):
-            yield "Julia libraries", clash
-    yield "GSSBench.jl", str(julia_setup.PACKAGE)
+    yield "GSSBench.jl", str(installation.PACKAGE)

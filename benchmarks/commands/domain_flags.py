@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-DomainName = Annotated[str, typer.Argument(help="A built-in domain, file.py:function or module:function.")]
+DomainName = Annotated[
+    str, typer.Argument(help="A built-in domain, file.py:function, file.jl:function or module:function.")
+]
 Params = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="NAME=VALUE", help="A parameter of the domain. Repeat it for each one."),

@@ -15,11 +15,16 @@ def command(
 ) -> None:
     """Write a domain as a Julia module, `Domain`, that needs no packages."""
     import gss
+    from benchmarks import julia_policy
+    from benchmarks.suites import loaded_domains
     from gss.compiler.printers.julia_source import julia_module
+    from gss.loading import precision
 
     if out is not None and out.suffix != ".jl" and out.is_file() and out.stat().st_size:
         raise gss.InputError(f"{out} exists and is not a Julia file. Give --out a name that ends in .jl.")
-    source = julia_module(gss.domains.load(domain, **parse(param)))
+    loaded = loaded_domains.load(domain, parse(param), Path.cwd())
+    with precision.switched(loaded.doubles):
+        source = julia_module(loaded.domain, gradients=True, origin=julia_policy.origin_of(loaded, parse(param)))
     if out is None:
         print(source, end="")
         return

@@ -43,13 +43,38 @@ def $function(noise: float = 0.05) -> gss.Domain:  # a suite can set or sweep th
     )
 ''')
 
+_JULIA_DOMAIN = Template("""\
+# A cart on a track, to be brought to rest at the origin. Replace it with your own problem.
+# The function may also return a POMDPs.MDP.
+
+const DT = 0.2
+
+function $function(; noise=0.05)  # a suite can set or sweep these arguments
+    function step(s, a, rng)  # draw from `rng`, as often and in any way that you like
+        position = s[1] + DT * s[2] + noise * randn(rng)
+        velocity = s[2] + DT * a[1] + noise * randn(rng)
+        reward = 1 - (position^2 + 0.1 * velocity^2 + 0.1 * a[1]^2) / 4
+        return (position, velocity), reward, abs(position) > 3  # an end is worth 0, which is bad here
+    end
+
+    return (;
+        initial=rng -> (2 + 0.1 * randn(rng), 0.1 * randn(rng)),
+        step,
+        low=(-1.0,), high=(1.0,),  # or actions=[(-1.0,), (0.0,), (1.0,)]
+        horizon=30,
+        discount=0.99,  # optional
+        guide=s -> (-0.2 * s[1] - 0.5 * s[2],),  # optional; a rough policy for every planner's rollouts
+    )
+end
+""")
+
 _SUITE = Template("""\
 name = "$name"
 seeds = 10
 budgets = [0.01]  # seconds per decision
 
 [[domains]]
-name = "$name.py:$function"
+name = "$name$suffix:$function"
 # sweep = { noise = [0.02, 0.1] }
 
 [[planners]]
@@ -76,23 +101,32 @@ name = "cem"
 name = "guide"
 """)
 _TAKEN = ("gss", "jax", "jnp", "DT")  # by the file itself
+_TAKEN_IN_JULIA = """
+    DT abs randn include eval baremodule begin break catch const continue do else elseif end export false finally for
+    function global if import let local macro module quote return struct true try using while
+"""
 
 
-def command(name: Annotated[str, typer.Argument(help="Such as `cart`, or `folder/cart`.")]) -> None:
+def command(
+    name: Annotated[str, typer.Argument(help="Such as `cart`, or `folder/cart`.")],
+    julia: Annotated[bool, typer.Option("--julia", help="Write the domain in Julia, as NAME.jl.")] = False,
+) -> None:
     """Write a working domain, NAME.py, and a suite for it, NAME.toml."""
     from gss import InputError
 
-    folder, stem = Path(name).parent, Path(name).name.removesuffix(".py")
+    suffix = ".jl" if julia else ".py"
+    folder, stem = Path(name).parent, Path(name).name.removesuffix(suffix)
     function = unicodedata.normalize("NFKC", stem.replace("-", "_"))
-    if not function.isidentifier() or keyword.iskeyword(function) or function in _TAKEN or stem.startswith("-"):
+    is_taken = function in _TAKEN_IN_JULIA.split() if julia else keyword.iskeyword(function) or function in _TAKEN
+    if not function.isidentifier() or is_taken or stem.startswith("-"):
         raise InputError(
             f"{name!r} cannot name the domain's function. Use letters, digits, - and _, starting with a letter, "
-            "and no Python keyword or imported name: cart, for example."
+            f"and no {'Julia' if julia else 'Python'} keyword or imported name: cart, for example."
         )
-    domain, suite = folder / f"{stem}.py", folder / f"{stem}.toml"
+    domain, suite = folder / f"{stem}{suffix}", folder / f"{stem}.toml"
     texts = {
-        domain: _DOMAIN.substitute(name=stem, function=function),
-        suite: _SUITE.substitute(name=stem, function=function),
+        domain: (_JULIA_DOMAIN if julia else _DOMAIN).substitute(name=stem, function=function),
+        suite: _SUITE.substitute(name=stem, function=function, suffix=suffix),
     }
     for path in texts:
         if path.exists() or path.is_symlink():

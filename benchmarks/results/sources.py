@@ -20,12 +20,14 @@ _OWN_PACKAGES = ("gss", "baselines", "benchmarks")
 # These say what a domain or an agent is, and decide nothing about how a planner plays.
 _INTERFACE = re.compile(r"gss(\.(domains?(\..*)?|errors|spaces|loading(\..*)?|_validation))?|baselines\.agent")
 _C_FILE = re.compile(r"(\w+/)?\w+\.[ch]")  # a module that names such a neighbour builds it
+# include("a.jl") and include(joinpath(@__DIR__, "folder", "a.jl"))
+_INCLUDE = re.compile(r'\binclude\(\s*(?:joinpath\(\s*(?:@__DIR__(?:\(\))?\s*,)?)?((?:\s*"[^"$]+"\s*,?)+)\s*\)')
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def named_file(text: str) -> str | None:
-    """The path in "file.py:function" or "file.jl"."""
-    match = re.fullmatch(r"([^\0\n]+\.py):\w+|([^\0\n]+\.jl)", text)
+    """The path in "file.py:function", "file.jl:function" or "file.jl"."""
+    match = re.fullmatch(r"([^\0\n]+\.(?:py|jl)):\w+|([^\0\n]+\.jl)", text)
     return match and (match[1] or match[2])
 
 
@@ -98,7 +100,7 @@ def _parsed(content: bytes, suffix: str) -> tuple[str, list[str]]:
     """A file's fingerprint, and the names that it imports or includes."""
     if suffix == ".jl":
         text = content.decode(errors="replace").replace("\r\n", "\n")
-        return digest(text), re.findall(r'\binclude\(\s*"([^"$]+)"\s*\)', text)
+        return digest(text), ["/".join(re.findall(r'"([^"]*)"', parts)) for parts in _INCLUDE.findall(text)]
     try:
         tree = ast.parse(content) if suffix == ".py" else None
     except (SyntaxError, ValueError):  # running the file reports that, with its line

@@ -29,6 +29,7 @@ _BUILT_IN = {
     "mountain-car": "gss.domains.mountain_car:mountain_car",
 }
 _ADAPTERS = {"gymnax": "gss.adapters.gymnax:load", "rddl": "gss.adapters.rddl:load"}  # by what comes before a slash
+_JULIA = "gss.adapters.julia.model:load"
 
 
 def names() -> list[str]:
@@ -39,7 +40,8 @@ def names() -> list[str]:
 def load(name: str, /, **params: Any) -> Domain:
     """The domain called `name`: a built-in one, `gymnax/ID`, `rddl/DOMAIN/INSTANCE`, or a user's own.
 
-    That is named as `path/to/file.py:function` or `module:function`. `params` are its function's keyword arguments.
+    That is named as `path/to/file.py:function`, `module:function` or `path/to/file.jl:function`. `params` are its
+    function's keyword arguments.
     """
     if not isinstance(name, str):
         raise InputError(f"A domain is named by a string, such as 'lunar-lander' or 'file.py:function', not {name!r}.")
@@ -66,6 +68,8 @@ def load(name: str, /, **params: Any) -> Domain:
 
 
 def _function(name: str) -> Callable[..., Any]:
+    if name.endswith(".jl") or name.rpartition(":")[0].endswith(".jl"):
+        return functools.partial(resolve(_JULIA), name)
     if ":" in name.rpartition("/")[2] or name.endswith(".py"):  # the name of a folder may hold a colon too
         return resolve(name)
     library, slash, rest = name.strip().partition("/")
@@ -74,7 +78,7 @@ def _function(name: str) -> Callable[..., Any]:
     reference = _BUILT_IN.get(name.strip().lower().replace("_", "-").replace(" ", "-"))
     if not reference:
         raise InputError(
-            f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name others as gymnax/ID, rddl/DOMAIN/INSTANCE or "
-            "file.py:function."
+            f"Unknown domain '{name}'. {suggest(name, _BUILT_IN)} Name others as gymnax/ID, rddl/DOMAIN/INSTANCE, "
+            "file.py:function or file.jl:function."
         )
     return resolve(reference)

@@ -9,10 +9,12 @@ import MCTS
 import POMDPs
 import POMDPTools
 using ..GSSBench
+using ..GSSBench: CountedMDP, ModelMDP, Models, Serving
 
 const STOP_EARLY_BY = 0.02  # of the budget, for the work after the last iteration
 const MAX_RATE = 4e6  # iterations a second that MCTS.jl never reaches; it reserves memory for `n_iterations`
 const COLLECT_AFTER = 0.03  # seconds of planning
+const UNCOUNTED = -1
 const NOT_FINITE = "A simulated return is NaN or infinite. `gss-bench check` finds the function that causes it."
 
 clock() = 1e-9 * time_ns()
@@ -27,7 +29,7 @@ function flushed(f)
     end
 end
 
-mutable struct Agent{M<:DomainMDP,R<:AbstractRNG,P}
+mutable struct Agent{M<:CountedMDP,R<:AbstractRNG,P}
     mdp::M
     rng::R
     plan::P  # (state, start time, seconds from then, whether an episode starts) -> (action, info)
@@ -39,9 +41,28 @@ end
 "Load an exported module. Its functions can be called only from a later call into Julia."
 load_domain(source::String) = include_string(Module(), source, "domain.jl")
 
-function Agent(make_plan, domain::Module, address::Integer; options...)
-    mdp, rng = DomainMDP(domain; options...), copy(Random.default_rng())
-    buffer = unsafe_wrap(Array, Ptr{Float64}(UInt(address)), domain.STATE_DIM + domain.ACTION_DIM + 2)
+"A model that `answer` has loaded, by the number of its first function."
+loaded_model(number::Integer) = Serving.FUNCTIONS[number].model
+
+const answer = Serving.answer
+
+counted(domain::Module; options...) = DomainMDP(domain; options...)
+counted(model::Models.Model; options...) = ModelMDP(model; options...)
+
+action_dim(domain::Module) = domain.ACTION_DIM
+action_dim(model::Models.Model) = Models.dimension(model.space)
+
+"The length of a state in the buffer."
+state_dim(::DomainMDP{S}) where {S} = fieldcount(S)
+state_dim(mdp::ModelMDP) = Models.width(mdp.model.state) + 2
+
+state_in(buffer, ::DomainMDP{S}) where {S} = ntuple(i -> buffer[i], Val(fieldcount(S)))
+state_in(buffer, mdp::ModelMDP) = (first(Models.restore(mdp.model.state, buffer, 1)), false)
+
+"`domain` is an exported module or a model."
+function Agent(make_plan, domain, address::Integer; options...)
+    mdp, rng = counted(domain; options...), copy(Random.default_rng())
+    buffer = unsafe_wrap(Array, Ptr{Float64}(UInt(address)), state_dim(mdp) + action_dim(domain) + 2)
     return Agent(mdp, rng, make_plan(mdp, rng), buffer, true, 0.0)
 end
 
@@ -52,7 +73,7 @@ struct LongRollouts{P,R}
     beyond::Base.RefValue{Int}
 end
 
-function MCTS.estimate_value(rollouts::LongRollouts, mdp::DomainMDP, state, depth::Int)
+function MCTS.estimate_value(rollouts::LongRollouts, mdp::CountedMDP, state, depth::Int)
     simulator = POMDPTools.RolloutSimulator(rollouts.rng, depth + rollouts.beyond[])
     return POMDPs.simulate(simulator, mdp, rollouts.guide, state)
 end
@@ -103,7 +124,7 @@ end
 
 "MCTS.jl's `MCTSSolver`, on `actions` that are given as one flat list."
 function uct_agent(domain, address; actions, exploration_constant, sizes...)
-    members = [Tuple(Float64.(action)) for action in Iterators.partition(collect(actions), domain.ACTION_DIM)]
+    members = [Tuple(Float64.(action)) for action in Iterators.partition(collect(actions), action_dim(domain))]
     return Agent(domain, address; actions=members) do mdp, rng
         build(rollouts; shared...) = MCTS.MCTSSolver(; exploration_constant, estimate_value=rollouts, shared...)
         return tree_plan(build, mdp, rng; sizes...)
@@ -112,7 +133,7 @@ end
 
 "Run a user's file in a module of its own, where GSSBench's names are known. Returns its `build_solver`."
 function load_solver(path::String)
-    home = Core.eval(Main, :(module $(gensym(:SolverFile)) end))
+    home = Models.new_module(:SolverFile)
     Core.eval(home, :(const GSSBench = $GSSBench))
     Core.eval(home, :(using .GSSBench))
     flushed(() -> Base.include(home, path))
@@ -123,16 +144,29 @@ end
 "Any solver. It is built and solved inside a timed decision: in each, or in the first of an episode."
 function solver_agent(domain, address, build_solver, every_decision)
     return Agent(domain, address) do mdp, rng
-        policy = Ref{Any}(nothing)
-        return function (state, start, seconds, starts_episode)
-            if every_decision || starts_episode
-                built = build_solver(mdp, every_decision ? max(seconds - (clock() - start), 0.0) : seconds, rng)
-                policy[] = built isa POMDPs.Policy ? built : POMDPs.solve(built, mdp)
-            end
-            decision = POMDPTools.action_info(policy[], state)
-            every_decision && (policy[] = nothing)
-            return decision
+        plan(problem) = solver_plan(problem, rng, build_solver, every_decision)
+        mdp isa ModelMDP && mdp.model.source isa POMDPs.MDP || return plan(mdp)
+        # It gets the user's MDP itself, for which it may have methods. Nothing counts the steps of that.
+        own_plan = plan(mdp.model.source)
+        return function (state, timing...)
+            GSSBench.STEPS_LEFT[] = steps_left(mdp)
+            action, info = own_plan(first(state), timing...)
+            mdp.work = UNCOUNTED
+            return Models.point_of(mdp.model.space, action), info
         end
+    end
+end
+
+function solver_plan(mdp, rng, build_solver, every_decision)
+    policy = Ref{Any}(nothing)
+    return function (state, start, seconds, starts_episode)
+        if every_decision || starts_episode
+            built = build_solver(mdp, every_decision ? max(seconds - (clock() - start), 0.0) : seconds, rng)
+            policy[] = built isa POMDPs.Policy ? built : POMDPs.solve(built, mdp)
+        end
+        decision = POMDPTools.action_info(policy[], state)
+        every_decision && (policy[] = nothing)
+        return decision
     end
 end
 
@@ -144,7 +178,7 @@ function start_episode(agent::Agent, seed::Integer)
 end
 
 "Decide in the buffer's state, within `budget` seconds, which may be Inf."
-function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64) where {S,A}
+function decide(agent::Agent{<:CountedMDP{S,A}}, steps::Integer, budget::Float64) where {S,A}
     start = clock()
     # No tree is alive now, so a young collection is quick. Left to itself, Julia would collect in mid-search, trace
     # the whole tree, and overrun a short budget.
@@ -154,22 +188,25 @@ function decide(agent::Agent{<:DomainMDP{S,A}}, steps::Integer, budget::Float64)
     end
     mdp, buffer = agent.mdp, agent.buffer
     mdp.steps_left, mdp.work = steps, 0
-    n, m = fieldcount(S), fieldcount(A)
-    state = ntuple(i -> buffer[i], Val(fieldcount(S)))
+    n, m = state_dim(mdp), fieldcount(A)
+    state = state_in(buffer, mdp)
     action, info = flushed(() -> agent.plan(state, start, (1 - STOP_EARLY_BY) * budget, agent.starts_episode))
     length(action) == m || error("The solver chose the action $action, but an action has $m numbers")
     buffer[n+1:n+m] .= action
-    buffer[n+m+1] = mdp.work
+    buffer[n+m+1] = mdp.work == UNCOUNTED ? NaN : mdp.work
     buffer[n+m+2] = iterations(info)
     agent.starts_episode = false
     agent.uncollected += clock() - start
     return nothing
 end
 
-"A state to warm up in, or an empty tuple if every initial state is terminal."
-function warm_up_state(agent::Agent)
-    i = findfirst(s -> !POMDPs.isterminal(agent.mdp, s), agent.mdp.initial_states)
-    return i === nothing ? () : agent.mdp.initial_states[i]
+"Take the buffer's action in its state, for a warm-up. Returns whether the episode goes on."
+function move_on(agent::Agent{<:CountedMDP{S,A}}) where {S,A}
+    mdp, buffer = agent.mdp, agent.buffer
+    action = ntuple(i -> buffer[state_dim(mdp)+i], fieldcount(A))
+    successor = POMDPs.gen(mdp, state_in(buffer, mdp), action, agent.rng).sp
+    Models.store!(buffer, 1, successor)
+    return !POMDPs.isterminal(mdp, successor)
 end
 
 "Collect what compiling left behind. The two collections after a full one are slow too."

@@ -1,3 +1,6 @@
+"An MDP of ours, whose actions are tuples. Each has a `space`, a `discount`, `steps_left`, and a count of its `work`."
+abstract type CountedMDP{S,A} <: POMDPs.MDP{S,A} end
+
 """
     DomainMDP(Domain; actions)
 
@@ -5,8 +8,9 @@ An exported module as a `POMDPs.MDP`. States and actions are tuples of `Float64`
 or a vector. A state holds no clock: an episode lasts [`steps_left`](@ref) more steps. A vector of `actions` stands
 in for the domain's own.
 """
-mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: POMDPs.MDP{S,A}
-    functions::Functions  # step, reward, terminal, and guide or nothing; each has its own type, so calls are inlined
+mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: CountedMDP{S,A}
+    domain::Module
+    functions::Functions  # each has its own type, so calls are inlined; those that the domain lacks are nothing
     space::Space
     initial_states::Vector{S}
     discount::Float64
@@ -14,18 +18,25 @@ mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: POMDPs.MDP{S,A}
     work::Int  # simulator steps so far
 end
 
-function DomainMDP(domain::Module; actions=domain.FINITE_ACTIONS)
+# The module may be newer than the caller, which from Julia 1.12 on could not see its names.
+DomainMDP(domain::Module; options...) = invokelatest(read_domain, domain; options...)
+
+function read_domain(domain::Module; actions=domain.FINITE_ACTIONS)
+    own(name) = isdefined(domain, name) ? getproperty(domain, name) : nothing
     guide = domain.HAS_GUIDE ? domain.guide : nothing
-    functions = (step=domain.step, reward=domain.reward, terminal=domain.terminal, guide=guide)
+    functions = (;
+        domain.step, domain.reward, domain.terminal, guide,
+        log_density=own(:log_density), grad_log_density=own(:grad_log_density), grad_reward=own(:grad_reward),
+    )
     space = something(actions, ActionBox(domain.ACTION_LOW, domain.ACTION_HIGH))
     S, A = NTuple{domain.STATE_DIM,Float64}, NTuple{domain.ACTION_DIM,Float64}
     return DomainMDP{S,A,domain.NOISE_DIM,typeof(space),typeof(functions)}(
-        functions, space, domain.INITIAL_STATES, domain.DISCOUNT, domain.HORIZON, 0
+        domain, functions, space, domain.INITIAL_STATES, domain.DISCOUNT, domain.HORIZON, 0
     )
 end
 
 "The steps until the episode ends, this one included: in a suite, kept up to date; elsewhere, the domain's horizon."
-steps_left(mdp::DomainMDP) = mdp.steps_left
+steps_left(mdp::CountedMDP) = mdp.steps_left
 
 @inline function successor(mdp::DomainMDP{S,A,NoiseDim}, s, a, rng) where {S,A,NoiseDim}
     mdp.work += 1
@@ -40,9 +51,9 @@ end
 POMDPs.transition(mdp::DomainMDP, s, a) = POMDPTools.ImplicitDistribution(successor, mdp, s, a)
 POMDPs.reward(mdp::DomainMDP, s, a, sp) = mdp.functions.reward(s, a, sp)
 POMDPs.isterminal(mdp::DomainMDP, s) = mdp.functions.terminal(s)
-POMDPs.discount(mdp::DomainMDP) = mdp.discount
-POMDPs.actions(mdp::DomainMDP) = mdp.space
-POMDPs.actionindex(mdp::DomainMDP, a) = findfirst(==(a), mdp.space)
+POMDPs.discount(mdp::CountedMDP) = mdp.discount
+POMDPs.actions(mdp::CountedMDP) = mdp.space
+POMDPs.actionindex(mdp::CountedMDP, a) = findfirst(==(a), mdp.space)
 POMDPs.initialstate(mdp::DomainMDP) = POMDPTools.ImplicitDistribution(rng -> rand(rng, mdp.initial_states))
 
 for converter in (:convert_s, :convert_a)
@@ -57,14 +68,14 @@ Base.show(io::IO, ::DomainMDP{S,A}) where {S,A} = print(io, "DomainMDP{", S, ","
 
 The domain's guide, or uniformly random actions if it has none.
 """
-struct GuidePolicy{M<:DomainMDP,R<:AbstractRNG} <: POMDPs.Policy
+struct GuidePolicy{M<:POMDPs.MDP,R<:AbstractRNG} <: POMDPs.Policy
     mdp::M
     rng::R
 end
 
-GuidePolicy(mdp::DomainMDP) = GuidePolicy(mdp, Random.default_rng())
+GuidePolicy(mdp::POMDPs.MDP) = GuidePolicy(mdp, Random.default_rng())
 
-@inline function POMDPs.action(policy::GuidePolicy, s)
-    guide = policy.mdp.functions.guide
-    return guide === nothing ? rand(policy.rng, policy.mdp.space) : guide(s)
-end
+@inline POMDPs.action(policy::GuidePolicy, s) = guided(policy.mdp, s, policy.rng)
+
+guided(mdp::POMDPs.MDP, s, rng) = rand(rng, POMDPs.actions(mdp, s))
+@inline guided(mdp::DomainMDP, s, rng) = mdp.functions.guide === nothing ? rand(rng, mdp.space) : mdp.functions.guide(s)

@@ -5,12 +5,13 @@ An `MCTS.DPWSolver` with the paper's constants and the guide for rollouts. It lo
 `voo = VOO(mdp, rng)` makes it VPW. Other options, such as `n_iterations` and `max_time`, are `DPWSolver`'s own.
 """
 function dpw_solver(
-    mdp::DomainMDP; rng=Random.default_rng(), voo=nothing, policy_first=true, rollout_max_depth=-1, options...
+    mdp::POMDPs.MDP;
+    rng=Random.default_rng(), depth=steps_left(mdp), voo=nothing, policy_first=true, rollout_max_depth=-1, options...
 )
     guide = GuidePolicy(mdp, rng)
     generator = something(voo, MCTS.RandomActionGenerator(rng))
     return MCTS.DPWSolver(;
-        depth=steps_left(mdp),
+        depth,
         exploration_constant=60.0,
         k_action=1.45,
         alpha_action=0.6,

@@ -1,2 +1,3 @@
 include("sampling.jl")
+include("remote.jl")
 include("solvers.jl")

@@ -13,6 +13,47 @@ terminal(s) = abs(s[1]) > 3
 guide(s) = (0.25 - s[1] / 2,)
 end
 
+"A user's own MDP, with a struct as its state and an interval of numbers as its actions."
+struct Tank <: MDP{@NamedTuple{level::Float64, leaks::Int},Float64} end
+POMDPs.gen(::Tank, s, a, rng) = (sp=(level=s.level + a + 0.01 * randn(rng), leaks=s.leaks + 1), r=-(s.level + a - 1)^2)
+POMDPs.initialstate(::Tank) = Deterministic((level=0.0, leaks=0))
+POMDPs.isterminal(::Tank, s) = s.leaks >= 3
+POMDPs.discount(::Tank) = 0.9
+
+@testset "A user's MDP" begin
+    @test_throws "Give `bounds" GSSBench.Models.Model(Tank(); horizon=5)
+    mdp = GSSBench.ModelMDP(GSSBench.Models.Model(Tank(); horizon=5, bounds=(-2, 2)))
+    planner = solve(dpw_solver(mdp; rng=Xoshiro(0), depth=1, n_iterations=3000, exploration_constant=1.0), mdp)
+    @test only(action(planner, rand(initialstate(mdp)))) ≈ 1 atol = 0.15
+    @test length(simulate(HistoryRecorder(), mdp, GuidePolicy(mdp))) == 3
+
+    python = isempty(ARGS) ? GSSBench.Remote.default_python() : ARGS[1]
+    options = (; width=64, n_actions=32)
+    policy = solve(GSSSolver(; planner="gss-paper", horizon=2, bounds=(-2, 2), options, python), Tank())
+    returns = [simulate(RolloutSimulator(Xoshiro(0)), Tank(), Random.seed!(policy, 1)) for _ in 1:2]
+    @test returns[1] == returns[2] > -0.5  # doing nothing gives -2.71
+    close(policy)
+end
+
+@testset "A module that is newer than its caller is read whole" begin
+    load() = DomainMDP(include_string(Module(), """module Later
+        const STATE_DIM, ACTION_DIM, NOISE_DIM, DISCOUNT, HORIZON, HAS_GUIDE = 1, 1, 0, 1.0, 5, false
+        const ACTION_LOW, ACTION_HIGH, FINITE_ACTIONS, INITIAL_STATES = (-1.0,), (1.0,), nothing, [(0.0,)]
+        step(s, a, xi) = s .+ a
+        reward(s, a, sp) = 0.0
+        terminal(s) = false
+        grad_reward(s, a, sp) = 2 .* a
+    end"""))
+    mdp = load()
+    @test invokelatest(gen, mdp, (1.0,), (0.5,), Xoshiro(0)).sp == (1.5,)
+
+    vectors = VectorActions{Vector{Float64}}(mdp)
+    @test rand(actions(vectors)) isa Vector{Float64}
+    @test GSSBench.clip(vectors, [3.0]) == [1.0]
+    @test invokelatest(GSSBench.grad_reward, vectors, (0.0,), [0.25], (0.0,)) == [0.5]
+    @test_throws "has no `log_density`" GSSBench.log_density(vectors, (0.0,), [0.25], (0.0,))
+end
+
 @testset "Solvers" begin
     mdp = DomainMDP(Line)
 

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gss
+from baselines.trees import julia_embedded
 from baselines.trees.native.draws import Draws, seeded
 from baselines.trees.native.model import search_functions
 from baselines.trees.options import DPWOptions, VPWOptions
+from gss.adapters.julia import model as julia_model
 from gss.compiler.domains import lower_domain
 
 # Where an iteration has been: a state node, the position of the action node in its list, and the reward.
@@ -55,7 +57,8 @@ def make_context(
     domain: gss.Domain, options: DPWOptions, draws: Draws, rule: Any, actions: np.ndarray | None
 ) -> Context:
     """`actions` [count, m] stand in for the domain's own, as a finite set."""
-    transition, guide = search_functions(lower_domain(domain))
+    with julia_model.called_at(julia_embedded.address):
+        transition, guide = search_functions(lower_domain(domain))
     space = domain.actions
     if actions is None:
         actions = space.values if isinstance(space, gss.Finite) else np.empty((0, space.dim))

@@ -9,7 +9,6 @@ import signal
 import sys
 from typing import Any
 
-from baselines.trees import julia_libraries
 from benchmarks.execution import machine
 from benchmarks.execution.workers import lifetime
 
@@ -29,7 +28,6 @@ def main() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    julia_libraries.preload()
     from benchmarks.execution.workers.player import Player
 
     player = Player(send)

@@ -1,4 +1,7 @@
-"""Watching over one worker process: starting it, noticing a crash or a hang, and ending it. Never imports JAX."""
+"""Watching over one worker process: starting it, noticing a crash or a hang, and ending it.
+
+It imports JAX only for a job that needs Julia.
+"""
 
 import dataclasses
 import os
@@ -49,11 +52,15 @@ class Worker:
         self._lock = threading.Lock()
         self._closed = False
         self._last_job: str | None = None
+        self._for_julia: dict[str, str] = {}  # variables with which the process starts, once a job has needed them
         self.compiling: Job | None = None
 
     def play(self, job: Job, seed: int) -> Reply:
         """Blocks until the episode has a reply, whatever the planner does."""
         if job.key != self._last_job and self._memory() > _RECYCLE_BYTES:
+            self._stop()
+        if job.key != self._last_job and (needed := _variables_for_julia(job)) and needed != self._for_julia:
+            self._for_julia = needed
             self._stop()
         self.compiling, self._last_job = job if job.key != self._last_job else None, job.key
         process = self._running()
@@ -131,6 +138,7 @@ class Worker:
         threads = str(len(self.cores))
         settings = {f"{library}_NUM_THREADS": threads for library in _THREAD_LIMITS}
         settings |= {"NPROC": threads, "VECLIB_MAXIMUM_THREADS": threads, "JAX_PLATFORMS": "cpu"}
+        settings |= self._for_julia
         if self.gpu is not None:
             settings |= {"JAX_PLATFORMS": "cuda,cpu", "CUDA_VISIBLE_DEVICES": self.gpu}
         # -P: a file in the current folder hides none of our packages. Its own process group: Ctrl-C is the driver's.
@@ -160,6 +168,17 @@ class Worker:
             with suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
+
+
+def _variables_for_julia(job: Job) -> dict[str, str]:
+    """With which a worker must start, if this job's planner is to load Julia into it."""
+    has_julia_model = any(path.suffix == ".jl" for path in job.files)
+    if job.backend != "julia" and not (job.backend == "native" and has_julia_model):
+        return {}
+    from baselines.trees import julia_libraries, julia_setup
+
+    executable = julia_setup.any_executable()
+    return julia_libraries.environment(executable) if executable else {}
 
 
 def _send(process: "subprocess.Popen[bytes]", message: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gss.compiler import threefry
 from gss.compiler.domains import lower_domain
+from gss.compiler.gradients import lower_gradients
 from gss.compiler.operations import OPERATIONS
 from gss.compiler.printers.printer import ScalarPrinter, hexadecimal, indent
 from gss.compiler.program import BOOL, FLOAT32, FLOAT64, Call, Product, Program, walk
@@ -26,6 +27,8 @@ _HEADER = """\
 #   terminal(s)
 #   guide(s)          the guide's action, clipped; a random action unless HAS_GUIDE
 #   initial([rng])    one of INITIAL_STATES, a sample of the domain's initial states
+# Where the domain allows them, it also has these. The gradients are in the action.
+#   log_density(s, a, sp), grad_log_density(s, a, sp), grad_reward(s, a, sp)
 # FINITE_ACTIONS lists the actions, or is `nothing` for the box from ACTION_LOW to ACTION_HIGH."""
 
 # Tuples cannot be written to, so the loop goes through references to them, which stay on the stack.
@@ -142,9 +145,12 @@ def julia_functions(programs: Mapping[str, Program]) -> str:
     return "\n\n".join([*tables, *used, *functions])
 
 
-def julia_module(domain: Domain, portable: bool = True) -> str:
-    """The source of the module `Domain`. Unless it is `portable`, it calls any external step in this process."""
-    programs = lower_domain(domain, portable)
+def julia_module(domain: Domain, portable: bool = True, gradients: bool = False, origin: str | None = None) -> str:
+    """The source of the module `Domain`. Unless it is `portable`, it calls any external step in this process.
+
+    With `gradients` it holds those that can be had. `origin` tells GSSSolver how Python can load the domain again.
+    """
+    programs = lower_domain(domain, portable) | (lower_gradients(domain) if gradients else {})
     space = domain.actions
     constants = {
         "NAME": string_literal(domain.name),
@@ -157,6 +163,7 @@ def julia_module(domain: Domain, portable: bool = True) -> str:
         "ACTION_LOW": _vector(space.low),
         "ACTION_HIGH": _vector(space.high),
         "FINITE_ACTIONS": _vectors(space.values) if isinstance(space, Finite) else "nothing",
+        "ORIGIN": "nothing" if origin is None else string_literal(origin),
     }
     parts = [
         f"{_HEADER}\nmodule Domain",

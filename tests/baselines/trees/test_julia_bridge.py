@@ -113,6 +113,44 @@ def test_julia_errors_are_readable_failed_episodes(folder):
     assert not errors.str.contains("Stacktrace").any()
 
 
+OWN_MDP = """
+using POMDPs, POMDPTools
+struct Ladder <: MDP{Int,Symbol} end
+POMDPs.actions(::Ladder) = [:down, :up]
+POMDPs.transition(::Ladder, s, a) = SparseCat([s, s + (a == :up ? 1 : -1)], [0.2, 0.8])
+POMDPs.reward(::Ladder, s, a, sp) = sp
+POMDPs.initialstate(::Ladder) = Deterministic(0)
+POMDPs.discount(::Ladder) = 0.9
+"""
+# Only the user's own MDP has these probabilities.
+GREEDY = """
+using POMDPs, POMDPTools
+gain(mdp, s, a) = pdf(transition(mdp, s, a), s + 1)
+build_solver(mdp, budget, rng) = FunctionPolicy(s -> argmax(a -> gain(mdp, s, a), actions(mdp)))
+"""
+
+
+def test_solvers_run_on_a_users_own_mdp_with_paired_seeds(folder):
+    (folder / "ladder.jl").write_text(OWN_MDP)
+    (folder / "greedy.jl").write_text(GREEDY)
+    suite = [
+        'seeds = 4\n[[domains]]\nname = "ladder.jl:Ladder"\nparams = { horizon = 5 }\n',
+        *(planner("uct", backend, "iterations = 3000", backend) for backend in ("julia", "native")),
+        planner("pomdps", "greedy", 'file = "greedy.jl", takes_budget = false'),
+    ]
+    returns = run(folder, "ladder", "".join(suite)).pivot(index="seed", columns="planner", values="discounted_return")
+    assert returns["greedy"].nunique() > 1  # always going up is best, and its return depends on the noise
+    assert returns["julia"].tolist() == returns["native"].tolist() == returns["greedy"].tolist()
+
+
+def test_the_report_tells_of_a_uct_that_cannot_try_its_actions(folder):
+    suite = 'seeds = 1\nbudgets = [0.002]\n[[domains]]\nname = "lunar-lander"\n'
+    run(folder, "grids", suite + planner("uct", "fine", "points = 20", "auto") + planner("uct", "coarse", "points = 2"))
+    report = (folder / "grids" / "report.html").read_text()
+    assert "fine on lunar-lander at 0.002 s: MCTS.jl" in report
+    assert "coarse on lunar-lander at 0.002 s: MCTS.jl" not in report
+
+
 def test_returns_agree_on_lunar_at_equal_iterations(folder):
     planners = [
         planner(name, f"{name}-{backend}", "iterations = 1000", backend)

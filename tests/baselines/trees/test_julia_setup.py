@@ -10,14 +10,17 @@ import pytest
 
 import gss
 from baselines.trees import julia_setup
+from gss.adapters.julia import installation as finding
 
 
 @pytest.fixture
 def records(tmp_path, monkeypatch):
+    """Where a Julia is noted. Whatever is found is taken to start."""
+    monkeypatch.setattr(julia_setup, "fault_on_starting", lambda julia: None)
     monkeypatch.delenv("PYTHON_JULIACALL_EXE", raising=False)
     monkeypatch.delenv("PYTHON_JULIACALL_PROJECT", raising=False)
     paths = [tmp_path / "environment" / "julia.json", tmp_path / "user" / "julia.json"]
-    monkeypatch.setattr(julia_setup, "_record_paths", lambda: paths)
+    monkeypatch.setattr(finding, "_record_paths", lambda: paths)
     return paths
 
 
@@ -30,7 +33,7 @@ def installation(tmp_path):
 
 def test_is_ready_once_recorded_and_until_it_is_removed(records, installation, tmp_path):
     assert not julia_setup.is_ready()
-    julia_setup.record(installation)
+    finding.record(installation)
     assert julia_setup.find() == installation
     (tmp_path / "Project.toml").write_text('[deps]\nPOMDPs = ""\nPOMDPTools = ""\nPythonCall = ""\n')
     with pytest.raises(gss.InputError, match=r"lacks MCTS.*setup-julia"):
@@ -39,7 +42,7 @@ def test_is_ready_once_recorded_and_until_it_is_removed(records, installation, t
 
 def test_an_environment_that_cannot_be_written_is_recorded_for_the_user(records, installation):
     records[0].parent.touch()
-    julia_setup.record(installation)
+    finding.record(installation)
     assert records[1].exists()
     assert julia_setup.is_ready()
 
@@ -48,7 +51,7 @@ def test_an_environment_that_cannot_be_written_is_recorded_for_the_user(records,
     ("change", "message"), [({"juliacall": "0.0"}, "another version"), ({"executable": "/gone"}, "no Julia at")]
 )
 def test_a_stale_record_is_explained(records, installation, change, message):
-    julia_setup.record(installation)
+    finding.record(installation)
     records[0].write_text(json.dumps(json.loads(records[0].read_text()) | change))
     with pytest.raises(gss.InputError, match=f"{message}.*setup-julia"):
         julia_setup.find()
@@ -60,18 +63,18 @@ def test_a_record_whose_packages_are_not_in_the_depot_hides_no_other(records, in
     os.mkdir(shared.project)
     shutil.copy(tmp_path / "Project.toml", shared.project)
     (tmp_path / "shared" / "Manifest.toml").write_text('[[deps.MCTS]]\ngit-tree-sha1 = "0"\n')
-    julia_setup.record(shared)
+    finding.record(shared)
     assert "MCTS of the Julia project" in julia_setup.usable()
     records[1].parent.mkdir()
     records[1].write_text(json.dumps(json.loads(records[0].read_text()) | installation._asdict()))
     assert julia_setup.find() == installation
     (tmp_path / "depot" / "packages" / "MCTS").mkdir(parents=True)
-    julia_setup.record(shared)
+    finding.record(shared)
     assert julia_setup.find() == shared
 
 
 def test_pythoncall_must_have_juliacalls_version(records, installation, tmp_path):
-    julia_setup.record(installation)
+    finding.record(installation)
     (tmp_path / "Manifest.toml").write_text('[[deps.PythonCall]]\nversion = "0.9.1"\n')
     assert "has PythonCall 0.9.1, but juliacall" in julia_setup.usable()
 
@@ -87,7 +90,33 @@ def test_juliacalls_own_variables_name_a_julia(records, installation, monkeypatc
 @pytest.mark.parametrize("prefix", ["", "deps."])
 def test_versions_come_from_either_format_of_manifest(installation, tmp_path, prefix):
     (tmp_path / "Manifest.toml").write_text(f'[[{prefix}MCTS]]\nversion = "0.5.7"\n')
-    assert julia_setup.package_versions(installation)["MCTS"] == "0.5.7"
+    assert finding.package_versions(installation)["MCTS"] == "0.5.7"
+
+
+@pytest.mark.parametrize(
+    ("julia", "version"), [("1.10.4", "0.5.1"), ("1.11.7", "0.5.1"), ("1.12.5", "0.5.3"), ("1.13.0", "0.5.4")]
+)
+def test_the_files_are_those_that_this_julia_reads(records, tmp_path, julia, version):
+    executable = tmp_path / "julia"
+    executable.write_text(f"#!/bin/sh\necho julia version {julia}\n")
+    executable.chmod(0o755)
+    (tmp_path / "JuliaProject.toml").write_text('[deps]\nMCTS = ""\nPOMDPs = ""\nPOMDPTools = ""\nPythonCall = ""\n')
+    names = "Manifest", "JuliaManifest", "Manifest-v1.10", "Manifest-v1.12", "JuliaManifest-v1.13", "Manifest-v1.13"
+    for i, name in enumerate(names):
+        (tmp_path / f"{name}.toml").write_text(f'[[deps.MCTS]]\nversion = "0.5.{i}"\n')
+    finding.record(julia_setup.Installation(str(executable), str(tmp_path)))
+    assert finding.package_versions(julia_setup.find())["MCTS"] == version
+
+
+def test_a_julia_that_cannot_load_its_packages_is_not_ready_and_tells_why(julia, installation, tmp_path, monkeypatch):
+    names = ("MCTS", "POMDPs", "POMDPTools", "PythonCall")
+    listing = "".join(f'{name} = "00000000-0000-0000-0000-00000000000{i}"\n' for i, name in enumerate(names, 1))
+    (tmp_path / "Project.toml").write_text(f"[deps]\n{listing}")
+    monkeypatch.setenv("PYTHON_JULIACALL_EXE", julia)
+    monkeypatch.setenv("PYTHON_JULIACALL_PROJECT", installation.project)
+    assert not julia_setup.is_ready()
+    with pytest.raises(gss.InputError, match=r"does not start: ERROR: .*PythonCall.*does not seem to be installed"):
+        julia_setup.require()
 
 
 def test_install_asks_juliapkg_for_our_packages_and_explains_a_failure(tmp_path, monkeypatch):
@@ -105,7 +134,13 @@ def test_install_asks_juliapkg_for_our_packages_and_explains_a_failure(tmp_path,
         asked.update({package.name: package.version for package in deps.find_requirements()[1]})
         raise ConnectionError("no network")
 
+    def in_this_process(arguments, variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        julia_setup.resolve(arguments[1])
+
     monkeypatch.setattr(juliapkg, "resolve", resolve)
+    monkeypatch.setattr(julia_setup, "_python", in_this_process)
     with pytest.raises(gss.InputError, match=r"Cannot set up Julia \(no network\)"):
         julia_setup.install()
     assert {"MCTS", "POMDPs", "POMDPTools", "PythonCall"} <= set(asked)

@@ -7,10 +7,10 @@ import pytest
 
 import gss
 from baselines.agent import Setup
-from baselines.trees import julia_setup
 from baselines.trees.pomdps import POMDPS
 from baselines.trees.widening import DPW, VPW
 from benchmarks.execution import episodes
+from gss.adapters.julia import installation
 
 both = pytest.mark.parametrize("kind", [DPW, VPW], ids=["dpw", "vpw"])
 LUNAR = gss.domains.load("lunar-lander")
@@ -79,7 +79,7 @@ def test_mcts_jl_spelling_of_iterations():
 def test_julia_never_falls_back(monkeypatch, tmp_path):
     monkeypatch.delenv("PYTHON_JULIACALL_EXE", raising=False)
     monkeypatch.delenv("PYTHON_JULIACALL_PROJECT", raising=False)
-    monkeypatch.setattr(julia_setup, "_record_paths", list)
+    monkeypatch.setattr(installation, "_record_paths", list)
     (tmp_path / "solver.jl").touch()
     for kind, options in ((DPW, DPW.options()), (POMDPS, POMDPS.options(file="solver.jl"))):
         for action in (kind.check, kind.build):

@@ -5,13 +5,14 @@ import shutil
 import pytest
 
 from baselines.trees import julia_setup
+from gss.adapters.julia import installation
 
 
 @pytest.fixture
 def record(monkeypatch, tmp_path):
     monkeypatch.delenv("PYTHON_JULIACALL_EXE", raising=False)
     monkeypatch.delenv("PYTHON_JULIACALL_PROJECT", raising=False)
-    monkeypatch.setattr(julia_setup, "_record_paths", lambda: [tmp_path / "julia.json"])
+    monkeypatch.setattr(installation, "_record_paths", lambda: [tmp_path / "julia.json"])
     return tmp_path / "julia.json"
 
 
@@ -27,7 +28,7 @@ def test_a_julia_that_does_not_start_is_not_recorded(command_line, record, monke
     monkeypatch.setattr(julia_setup, "install", lambda: broken)
     status, _, errors = command_line("setup-julia")
     assert status == 2
-    assert "does not load" in errors and "Delete" not in errors
+    assert "does not start" in errors and "Delete" not in errors
     assert not record.exists()
 
 
