@@ -15,9 +15,9 @@ from benchmarks.checks.julia_run import run_in_julia
 from benchmarks.checks.reference import as_in_the_environment, errors, tolerance
 from benchmarks.checks.sample import Sample
 from gss.compiler import building, fallback, loop
-from gss.compiler.domains import has_external_step, lower_domain, planning_functions
+from gss.compiler.domains import lower_domain, planning_functions
 from gss.compiler.printers.julia_source import julia_module
-from gss.compiler.program import LoweringError
+from gss.compiler.program import Call, LoweringError, walk
 
 _INPUTS = 400
 _NUDGES, _NUDGE = 16, 8  # of the arguments, each by about so many roundings
@@ -55,7 +55,9 @@ def _in_julia(domain: gss.Domain, original: "_Original") -> Finding:
     if julia is None:
         return Finding("skip", "julia", f"There is no Julia to run the exported module. {julia_setup.ADVICE}")
     # Julia's planners call an external step in their own process, and no other process can.
-    calls = {name: rows for name, rows in original.arguments.items() if name != "step" or not has_external_step(domain)}
+    bodies = {name: walk(program.body) for name, program in lower_domain(domain).items()}
+    external = {name for name, body in bodies.items() if any(isinstance(statement, Call) for statement in body)}
+    calls = {name: rows for name, rows in original.arguments.items() if name not in external}
     try:
         (results,) = run_in_julia(julia, [(julia_module(domain, portable=False), calls)])
     except (RuntimeError, OSError) as error:

@@ -17,6 +17,7 @@ from benchmarks.execution.episodes import is_disturbed
 from benchmarks.execution.messages import Job
 from benchmarks.results import sources
 from benchmarks.results.digests import digest
+from gss.adapters.julia import process as julia_process
 from gss.compiler.cache import folder, keep, recall
 
 
@@ -68,11 +69,16 @@ class Calibrations:
         return record["result"]
 
     def _measure(self, measure: Callable[[], Any]) -> dict[str, Any]:
-        cpu_start, start = sum(os.times()[:4]), time.perf_counter()  # with child processes, such as a compiler
+        cpu_start, start = _cpu_seconds(), time.perf_counter()
         result = json.loads(json.dumps(measure()))
         wall = time.perf_counter() - start
-        disturbed = self._on_cpu and is_disturbed(sum(os.times()[:4]) - cpu_start, wall)
+        disturbed = self._on_cpu and is_disturbed(_cpu_seconds() - cpu_start, wall)
         return {"result": result, "seconds": wall, "disturbed": disturbed, "run": self._run}
+
+
+def _cpu_seconds() -> float:
+    """With child processes, such as a compiler or a model's Julia."""
+    return sum(os.times()[:4]) + julia_process.cpu_seconds()
 
 
 def _recall(path: Path, run: str) -> dict[str, Any] | None:

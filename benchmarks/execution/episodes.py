@@ -17,6 +17,8 @@ from analysis.limits import OVERRUN
 from baselines.agent import Agent
 from benchmarks.execution.messages import failure
 from benchmarks.results.digests import digest
+from gss.adapters.julia import failures as julia_failures
+from gss.adapters.julia import process as julia_process
 from gss.loading.references import is_library
 
 _LEAST_CPU_SHARE = 0.9  # of the wall time; with less, something else had the core
@@ -82,10 +84,10 @@ def describe(error: BaseException) -> str:
     """An exception in one line, with the innermost line of code that is not a library's."""
     text = " ".join(str(error).split())
     if isinstance(error, _Fault | gss.InputError):
-        return text
+        return julia_failures.explained(text)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
     place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
-    return f"{type(error).__name__}{place}: {text}"
+    return julia_failures.explained(f"{type(error).__name__}{place}: {text}")
 
 
 def warm_up(environment: Environment, agent: Agent, beat: Callable[[], None]) -> str | None:
@@ -112,6 +114,7 @@ def play(
     undiscounted = discounted = cpu = work = 0.0
     steps, culprit = 0, "domain"
     try:
+        julia_failures.forget()
         state, done = environment.start(seed)
         if not np.isfinite(state).all():
             raise _Fault(f"its initial state is not finite (NaN or infinity): {state.tolist()}")
@@ -120,11 +123,11 @@ def play(
         while not done and steps < min(domain.horizon, max_steps or domain.horizon):
             beat()
             culprit, observed = "planner", state.copy()
-            cpu_start, start = time.process_time(), time.perf_counter()
+            cpu_start, start = _cpu_seconds(), time.perf_counter()
             decision = agent.act(observed, domain.horizon - steps)
             action = np.array(decision.action, np.float64, ndmin=1)  # waits for the device
             times.append(time.perf_counter() - start)
-            cpu += time.process_time() - cpu_start
+            cpu += _cpu_seconds() - cpu_start
             work += float(decision.work)
             if decision.iterations is not None:
                 iterations.append(float(decision.iterations))
@@ -142,10 +145,15 @@ def play(
             undiscounted += reward
             discounted += domain.discount**steps * reward
             state, steps = successor, steps + 1
+        julia_failures.warn()
         row = {"status": "ok", "undiscounted_return": undiscounted, "discounted_return": float(discounted)}
     except (Exception, SystemExit) as error:
         row = failure("error", f"The {culprit} failed at step {steps}: {describe(error)}")
     return row | {"steps": steps} | _timing(times, cpu, work, iterations, budget)
+
+
+def _cpu_seconds() -> float:
+    return time.process_time() + julia_process.cpu_seconds()
 
 
 def _bad_action(returned: object, action: np.ndarray, domain: gss.Domain) -> str:
