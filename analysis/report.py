@@ -111,7 +111,7 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
         title=", ".join(files),
         facts=_facts(results),
         headline=headline,
-        notes=[*results.notes, *_left_out(provenance.values())],
+        notes=[*results.notes, *_left_out(provenance.values()), *_warnings(provenance.values(), results)],
         winners=winners,
         distances=distances,
         tables=others,
@@ -171,6 +171,18 @@ def _left_out(provenances: Iterable[dict[str, Any]]) -> list[str]:
     """What the runs say of planners that could not run on a domain."""
     suites = [suite for records in provenances if isinstance(suite := records.get("suite.json"), dict)]
     return [str(note) for suite in suites if isinstance(notes := suite.get("left_out"), list) for note in notes]
+
+
+def _warnings(provenances: Iterable[dict[str, Any]], results: Results) -> list[str]:
+    """What the reported planners said of themselves when they were set up."""
+    reported = set(results.episodes["planner_version"])
+    runs = [run for records in provenances if isinstance(run := records.get("provenance.json"), dict)]
+    warnings = []
+    for setup in (setup for run in runs for setup in run.get("setups", [])):
+        if setup.get("planner_version") in reported and (warning := setup.get("info", {}).get("warning")):
+            budget = f" at {setup['budget']:g} s" if setup["budget"] else ""
+            warnings.append(f"{setup['planner']} on {setup['domain']}{budget}: {warning}")
+    return list(dict.fromkeys(warnings))
 
 
 def _page(**content: Any) -> str:

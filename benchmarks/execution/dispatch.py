@@ -127,6 +127,9 @@ class Dispatcher:
             if (obstacle := reply.setup.get("c_kernel_obstacle")) and obstacle not in self._reported:
                 self._reported.add(obstacle)
                 news.notes.append(f"{job} runs without the C kernel, and so up to several times slower: {obstacle}.")
+            if (warning := reply.setup["info"].get("warning")) and f"warning {job.key}" not in self._reported:
+                self._reported.add(f"warning {job.key}")
+                news.notes.append(f"{job}: {warning}")
             self._schedule.done(job, setup_seconds=reply.setup["setup_time"])
         else:
             self._schedule.done(job, None if reply.in_setup else seconds)
