@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-_NAMES = "backup, rollouts, parts, graph, cores, compilation, scale, reacher, harness, steps, operations, set-up"
+_NAMES = "backup, rollouts, parts, graph, cores, compilation, scale, reacher, julia, harness, steps, operations, set-up"
 
 
 def command(

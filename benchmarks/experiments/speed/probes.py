@@ -24,6 +24,7 @@ import psutil
 import gss
 from baselines.agent import Setup
 from baselines.trees.widening import DPW
+from benchmarks.experiments.speed.julia_bridge import julia_bridge
 from benchmarks.experiments.speed.reacher import seconds_a_transition
 from gss.compiler import compiling
 from gss.graph.backups import weighted
@@ -140,5 +141,5 @@ def reacher() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    probes: list[Callable[..., Any]] = [backup, rollouts, parts, graph, plan, reacher]
+    probes: list[Callable[..., Any]] = [backup, rollouts, parts, graph, plan, reacher, julia_bridge]
     print(json.dumps({probe.__name__: probe for probe in probes}[sys.argv[2]](*json.loads(sys.argv[3]))))

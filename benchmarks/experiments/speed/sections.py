@@ -10,6 +10,7 @@ from typing import Any
 from benchmarks.execution import machine
 from benchmarks.experiments.speed import harness, planners
 from benchmarks.experiments.speed.planners import Figure
+from gss.adapters.julia import installation
 
 _PROTOTYPE = "a scalar prototype took 8 to 32 µs"  # in Numba, with 8 candidates a node, on an AMD EPYC with AVX-512
 
@@ -82,6 +83,17 @@ def reacher() -> Iterator[Figure]:
     yield "against MJX", seconds["mjx"] / seconds["model"], "×"
 
 
+def julia() -> Iterator[Figure]:
+    if installation.any_julia() is None:
+        yield "Julias on PATH; this needs one", 0, ""
+        return
+    seconds = _probe("julia_bridge")
+    yield "a step of a cart, in Julia alone", seconds["alone"] * 1e9, "ns"
+    yield "the bridge adds to a batch", seconds["batch"] * 1e6, "µs"
+    yield "  and to each step", seconds["step"] * 1e9, "ns"
+    yield "a step among 1,024 rollouts, all told", seconds["rollouts"] * 1e9, "ns"
+
+
 SECTIONS: dict[str, Callable[[], Iterable[Figure]]] = {
     "backup": backup,
     "rollouts": rollouts,
@@ -91,6 +103,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Figure]]] = {
     "compilation": compilation,
     "scale": scale,
     "reacher": reacher,
+    "julia": julia,
     "harness": harness.measure,
     **planners.SECTIONS,
 }
