@@ -24,9 +24,9 @@ jobs:
       - uses: actions/setup-python@v5  # the last one becomes python3
         with:
           python-version: "3.11"
-      - uses: julia-actions/setup-julia@v2  # in place of .ci/install-julia, which needs a Debian mirror
+      - uses: julia-actions/setup-julia@v2  # in place of .ci/install-julia, which needs micromamba
         with:
-          version: "1.5.3"
+          version: "1.12"
       - run: .ci/run
         env:
           NEWEST_PYTHON: ${{ steps.newest.outputs.python-path }}

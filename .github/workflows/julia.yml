@@ -21,16 +21,13 @@ jobs:
       GSS_BENCH_REQUIRE_JULIA: packages
     steps:
       - uses: actions/checkout@v4
-      # juliapkg pairs Julia's OpenSSL with Python's, and Julia 1.12 needs OpenSSL 3.5, which conda-forge's Python has.
-      - uses: conda-incubator/setup-miniconda@v3
+      - uses: actions/setup-python@v5
         with:
-          miniforge-version: latest
           python-version: "3.12"
       - uses: julia-actions/setup-julia@v2
         with:
           version: ${{ matrix.julia }}
       - name: Install
-        shell: bash -el {0}
         run: |
           python -m pip install -e ".[test]"
           PYTHON_JULIAPKG_EXE="$(command -v julia)" gss-bench setup-julia
@@ -38,7 +35,7 @@ jobs:
       - name: Test the Julia package on its own
         run: julia --project=julia -e 'using Pkg; Pkg.test()' && rm julia/Manifest.toml
       - name: Test the export and the bridge
-        shell: bash -el {0}
         run: >-
           pytest tests/gss/compiler tests/baselines/trees/test_julia_*.py
           tests/benchmarks/commands/test_check.py tests/benchmarks/commands/test_doctor.py
+          tests/gss/adapters/test_julia_model.py tests/benchmarks/test_julia_models.py
