@@ -1,4 +1,4 @@
-"""The blocks of times: in results.md, and the harness's in running.md."""
+"""The blocks of times: in results.md, the harness's in running.md, and the bridge's in julia.md."""
 
 from collections.abc import Callable
 
@@ -132,9 +132,21 @@ def _harness() -> str:
     return "\n".join([table(["Figure", "Result"], rows), _processor(data)])
 
 
+def _julia_bridge() -> str:
+    data, batch = Measurement("speed-julia"), "the bridge adds to a batch"
+    rows = [
+        ["A step of a cart, in Julia alone", f"{two_figures(data.value('a step of a cart, in Julia alone'))} ns"],
+        ["The bridge adds to a batch", f"{two_figures(data.value(batch))} µs"],
+        ["And to each step", f"{two_figures(data[batch, 'and to each step'].value)} ns"],
+        ["A step among 1,024 rollouts", f"{two_figures(data.value('a step among 1,024 rollouts, all told'))} ns"],
+    ]
+    return "\n".join([table(["Figure", "Result"], rows), _processor(data)])
+
+
 BLOCKS: dict[str, Callable[[], str]] = {
     "speed": _speed,
     "planner-speed": _planners,
     "large-models": _large_models,
     "harness": _harness,
+    "julia-bridge": _julia_bridge,
 }
