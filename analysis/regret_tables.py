@@ -20,6 +20,7 @@ _CAVEATS = {
     "upper-bound": "The optimum may be below an upper bound, so the true regret may be smaller.",
     "": "A best known return is one whose rows do not say whether it is the optimum.",
 }
+_WHO_ENTERS = "Each planner enters with its largest budget or size that fits."
 # Headings that mean something to the page or to LaTeX, and that a planner's column must not take.
 _RESERVED = ("Budget", "Domain", "From", "To", "Notes", "Error", "Verdict", "Controllers ahead")
 
@@ -43,7 +44,7 @@ def regret(results: Results, means: pd.DataFrame) -> Table:
         "The figure under Against less the mean return, ± its 95% t interval over the n episodes that finished. "
         "That figure is taken as exact. A regret can fall below zero by chance, or where the figure is not the optimum."
     )
-    return make_table("regret", "Regret", data, rows, " ".join([caption, *_caveats(data)]))
+    return _with_caveats(make_table("regret", "Regret", data, rows, caption))
 
 
 def gap_closed(results: Results) -> Table:
@@ -62,11 +63,12 @@ def gap_closed(results: Results) -> Table:
     caption = (
         "The share of the way from the mean return under From (0%) to the figure under To (100%), ± its 95% t "
         "interval. The gap starts at the guide, which acts at random in a domain that has none, or else at random "
-        "actions. Each planner enters with its largest budget or size that fits."
+        "actions."
     )
     data = shares.reindex(columns=gaps.COLUMNS)
-    caption = " ".join([caption, *_caveats(data)])
-    return make_table("gap-closed", "Share of the gap closed", data, rows, caption)._replace(group="Budget")
+    table = make_table("gap-closed", "Share of the gap closed", data, rows, caption)
+    table = table._replace(group="Budget", repeated=("Budget", "Domain"), key=(_WHO_ENTERS, *table.key))
+    return _with_caveats(table)
 
 
 def _gap_row(budget: float, entrants: list[Any], curves: list[str]) -> dict[str, str]:
@@ -92,5 +94,10 @@ def _limit(entry: Any) -> str:
     return f"{BEST_KNOWN_KINDS[entry.best_known_kind]} {entry.best_known:g}".replace("-", "−")
 
 
-def _caveats(data: pd.DataFrame) -> list[str]:
+def _with_caveats(table: Table) -> Table:
+    return table._replace(key=(*caveats(table.data), *table.key))
+
+
+def caveats(data: pd.DataFrame) -> list[str]:
+    """What the kinds of best known return in `data` leave open."""
     return [caveat for kind, caveat in _CAVEATS.items() if (data["best_known_kind"] == kind).any()]

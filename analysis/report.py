@@ -100,7 +100,7 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
         path = folder / "tables" / f"{table.name}.csv"
         write_csv(table.data, path)
         stale.discard(path)
-        written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.caption)
+        written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.note)
         written[path.with_suffix(".tex")] = _latex(table)
     pictures = list(sheets.report_figures(results, compared, scored))
     for picture in pictures:
@@ -114,8 +114,9 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
         notes=[*results.notes, *_left_out(provenance.values()), *_warnings(provenance.values(), results)],
         winners=winners,
         distances=distances,
+        caveats=regret_tables.caveats(distances[-1].data) if distances else [],
         tables=others,
-        pictures=pictures,
+        pictures=[picture for picture in pictures if picture.title],
         provenance=provenance,
     )
     for path, content in written.items():
@@ -133,7 +134,7 @@ def _latex(table: tables.Table) -> str:
         brief[column] = [text and numbers.setdefault(text, f"({len(numbers) + 1})") for text in brief[column]]
     footnotes = [f"{number} {text.rstrip('.')}." for text, number in numbers.items()]
     group = table.group if table.group in brief else None
-    return markup.to_latex(brief, " ".join([table.caption, *footnotes]), group=group)
+    return markup.to_latex(brief, " ".join([table.note, *footnotes]), group=group)
 
 
 def _facts(results: Results) -> str:

@@ -1,9 +1,11 @@
 """The report's tables: full precision for CSV, and rounded and in words for people."""
 
 import json
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from analysis import aggregates, contests, summary, wording
@@ -24,17 +26,33 @@ class Table(NamedTuple):
     shown: pd.DataFrame
     caption: str
     group: str = "Domain"  # the column of `shown` that becomes subheadings, if it is there
+    key: tuple[str, ...] = ()  # sentences that the table needs where it stands alone, and that the page has elsewhere
+    repeated: tuple[str, ...] = ()  # if there are any, the table may be cut into blocks that each start with them
+
+    @property
+    def note(self) -> str:
+        """What stands below the table in a file of its own."""
+        return " ".join([self.caption, *self.key])
+
+    def blocks(self, most: int) -> list[pd.DataFrame]:
+        """`shown`, in blocks of about equal width that have at most `most` columns besides the repeated ones."""
+        if not self.repeated:
+            return [self.shown]
+        repeated = [name for name in self.shown if name in self.repeated]
+        others = self.shown.columns.drop(repeated)
+        parts = np.array_split(others.to_numpy(), max(1, math.ceil(len(others) / most)))
+        return [self.shown[[*repeated, *part]] for part in parts]
 
 
 def make_table(name: str, title: str, data: pd.DataFrame, rows: list[dict[str, str]], caption: str) -> Table:
-    """A table without its empty columns, whose caption explains the marks and the adjusted returns in it."""
+    """A table without its empty columns, whose key explains the marks and the adjusted returns in it."""
     shown = pd.DataFrame(rows, dtype=object)
     shown = shown.loc[:, ~shown.isin(["", wording.NOTHING]).all()]
     text = "".join(map(str, shown.to_numpy().ravel()))
     key = [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in text]
     if "adjusted" in data and data["adjusted"].any():
         key.insert(0, ADJUSTED)
-    return Table(name, title, data, shown, " ".join([caption, *key]))
+    return Table(name, title, data, shown, caption, key=tuple(key))
 
 
 def _budget(budget: float) -> str:

@@ -1,3 +1,4 @@
+import base64
 import csv
 import gc
 import html.parser
@@ -181,3 +182,24 @@ def test_latex_says_why_a_lead_with_a_small_p_is_too_close_to_call(tmp_path, epi
     table, notes = (folder / "tables" / "winners.tex").read_text().split(r"\end{tabular}")
     assert "too close to call" in table and r"\textless{}0.001 & (1)" in table
     assert r"(1) not separated from wild\_\& (jax)." in notes
+
+
+def test_the_main_figure_stands_between_the_verdict_and_the_first_table(report):
+    source = (report / "report.html").read_text(encoding="utf-8")
+    overview = base64.b64encode((report / "figures" / "overview.png").read_bytes()).decode()
+    assert source.index("has the best mean return") < source.index(overview) < source.index("<table")
+    assert source.count(overview) == 1
+
+
+def test_the_page_says_each_thing_once_and_a_file_says_what_it_needs(tmp_path, episodes, monkeypatch):
+    known = {"best_known": 50, "best_known_kind": "best-found"}
+    parts = [episodes(f"p{i}", [i, i + 1, None, i + 3], **known) for i in range(12)]
+    frame = pd.concat([*parts, episodes("guide", [-5, -5.1, -5, -5], budget=None, **known)])
+    folder = bare_report(tmp_path, monkeypatch, frame.assign(adjusted_return=frame["undiscounted_return"]))
+    for sentence in ("luck of the episode taken out", "the true regret may be larger", "largest budget or size"):
+        assert page(folder).text.count(sentence) == 1
+        assert sentence in (folder / "tables" / "gap-closed.md").read_text(encoding="utf-8")
+    gaps = (folder / "report.html").read_text(encoding="utf-8").split('id="gap-closed"')[1].split("</details>")[0]
+    headers = [re.findall(r"<th [^>]*>([^<]*)", head) for head in re.findall("<thead>.*", gaps)]
+    assert all(header[0] == "Domain" and len(header) <= 8 for header in headers)
+    assert {f"p{i} (jax)" for i in range(12)} <= {name for header in headers for name in header}
