@@ -43,8 +43,12 @@ class Contest(NamedTuple):
 
 def title_at(budget: float, entry: Any) -> str:
     """An entry's name and marks, with its own budget where that is not `budget`."""
-    other = entry.role == BUDGETED and entry.budget != budget
-    return entry.name + (f" at {wording.seconds(entry.budget)}" if other else "") + entry.marks
+    return entry.name + other_budget(budget, entry) + entry.marks
+
+
+def other_budget(budget: float, entry: Any) -> str:
+    """Such as " at 10 ms", for an entry whose budget is not `budget`."""
+    return f" at {wording.seconds(entry.budget)}" if entry.role == BUDGETED and entry.budget != budget else ""
 
 
 def contests(rows: pd.DataFrame) -> list[Contest]:
@@ -104,8 +108,12 @@ def comparison_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COMPARISON)
 
 
+def _answers_to(entry: Any, reference: str) -> bool:
+    return reference in (entry.planner, entry.name, wording.planner_name(entry.planner, entry.backend, entry.variant))
+
+
 def check_reference(results: Results, reference: str | None) -> None:
-    if reference is not None and not any(reference in (row.planner, row.name) for row in results.entries.itertuples()):
+    if reference is not None and not any(_answers_to(row, reference) for row in results.entries.itertuples()):
         names = ", ".join(dict.fromkeys(results.entries.get("name", [])))
         raise InputError(f"`reference` is {reference!r}, which is not among the planners: {names}.")
 
@@ -117,7 +125,7 @@ def differences(
     if reference is None:
         chosen = (contest.eligible or contest.entrants)[:1]
     else:
-        chosen = [entry for entry in contest.entrants if reference in (entry.planner, entry.name)]
+        chosen = [entry for entry in contest.entrants if _answers_to(entry, reference)]
     if len(chosen) > 1:
         raise InputError(f"`reference` could be {' or '.join(repr(entry.name) for entry in chosen)}. Give one in full.")
     if not chosen:
@@ -192,6 +200,12 @@ def _is_clear(pair: dict[str, Any]) -> bool:
     worst_case = pair["despite_failures"]
     holds = worst_case.mean > 0 and correction * statistics.p_value(worst_case) < LEVEL
     return pair["p_holm"] < LEVEL and pair["difference"] > 0 and holds
+
+
+def leaders(contest: Contest, compared: list[dict[str, Any]]) -> list[Any]:
+    """The winner, and the rivals that could have won and over which its lead is not clear."""
+    beaten = {pair["theirs"].Index for pair in compared if _is_clear(pair)}
+    return [entry for entry in contest.eligible if entry.Index not in beaten]
 
 
 def _identify(contest: Contest, entry: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -27,7 +28,12 @@ _GREEK = dict(
 )
 _ACCENTS = set("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327")
 _FIGURE = re.compile(r"(?:[\d.,e+−<>±%–†‡§¶ -]|to|at|[mµ]?s|unpaired)+")
-_ROWS_ON_A_PAGE = 36
+_ROWS_ON_A_PAGE, _COMPACT_ROWS_ON_A_PAGE = 36, 48
+_LONGEST_HEADING = 11  # characters, on one line of a compact table
+_TIGHT_SIGN = (r" $\pm$ ", r"${\pm}$")
+_SHRINK_TO_FIT = r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
+
+Cells = Collection[tuple[int, str]]  # each by its row and the name of its column
 
 
 def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
@@ -49,8 +55,12 @@ def holds_figures(cells: list[str]) -> bool:
 
 def to_markdown(table: pd.DataFrame, note: str = "") -> str:
     """`table` as a GitHub-flavoured Markdown table, with `note` below it."""
+    return markdown_with_bold(table, note, ())
+
+
+def markdown_with_bold(table: pd.DataFrame, note: str, bold: Cells) -> str:
     rows, figures = _cells(table)
-    rows = [[_markdown(cell) for cell in row] for row in rows]
+    rows = _emboldened([[_markdown(cell) for cell in row] for row in rows], table, bold, "**%s**")
     rows.insert(1, ["---:" if right else "---" for right in figures])
     lines = [f"| {' | '.join(row)} |" for row in rows]
     return "\n".join([*lines, *(["", _markdown(wording.one_line(note))] if note else [])]) + "\n"
@@ -63,26 +73,64 @@ def _markdown(text: str) -> str:
 
 def to_latex(table: pd.DataFrame, note: str = "", *, group: str | None = None) -> str:
     """`table` as a booktabs `tabular` for pdfLaTeX, with `note` below it. The column `group` becomes subheadings."""
-    rows, figures = _cells(table if group is None else table.drop(columns=group))
-    header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
-    titles = [] if group is None else [_latex(wording.one_line(title)) for title in table[group]]
-    for index, title in enumerate(titles):
-        if index % _ROWS_ON_A_PAGE == 0 or title != titles[index - 1]:
-            body[index] = (
-                rf"\addlinespace\multicolumn{{{len(figures)}}}{{l}}{{\emph{{{title}}}}} \\" + f"\n{body[index]}"
-            )
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for start in range(0, max(len(body), 1), _ROWS_ON_A_PAGE):  # a tabular cannot break across pages
-        lines += [r"\par\medskip"] * (start > 0)
-        lines += [
-            rf"\noindent\begin{{tabular}}{{{''.join('r' if right else 'l' for right in figures)}}}",
-            r"\toprule",
-            header,
-        ]
-        lines += [r"\midrule", *body[start : start + _ROWS_ON_A_PAGE], r"\bottomrule", r"\end{tabular}"]
+    return _stacked([r"% Needs \usepackage{booktabs}."], _tabulars(table, group), note)
+
+
+def fitted_latex(blocks: list[pd.DataFrame], note: str, group: str | None, bold: Cells, compact: bool) -> str:
+    """As `to_latex`, for the blocks of one table. Each shrinks to the line if it is wider and graphicx is loaded."""
+    spacing = r"\footnotesize\setlength{\tabcolsep}{3pt}" if compact else ""
+    tabulars = [
+        f"{{{spacing}\\sbox0{{{tabular}}}%\n{_SHRINK_TO_FIT}}}"
+        for block in blocks
+        for tabular in _tabulars(block, group, bold, compact)
+    ]
+    return _stacked([r"% Needs \usepackage{booktabs}. With graphicx too, it shrinks to fit the line."], tabulars, note)
+
+
+def _stacked(lines: list[str], tabulars: list[str], note: str) -> str:
+    lines = [*lines, "\n\\par\\medskip\n".join(rf"\noindent{tabular}" for tabular in tabulars)]
     if note:
         lines.append(rf"\par\smallskip\noindent{{\footnotesize {_latex(wording.one_line(note))}\par}}")
     return "\n".join(lines) + "\n"
+
+
+def _tabulars(table: pd.DataFrame, group: str | None, bold: Cells = (), compact: bool = False) -> list[str]:
+    """Several if the table is long, since a tabular cannot break across pages."""
+    columns = table if group is None else table.drop(columns=group)
+    rows, figures = _cells(columns)
+    rows = _emboldened([[_latex(cell) for cell in row] for row in rows], columns, bold, r"{\bfseries\boldmath %s}")
+    if compact:
+        rows = [list(map(_two_lines, rows[0])), *([cell.replace(*_TIGHT_SIGN) for cell in row] for row in rows[1:])]
+    header, *body = (" & ".join(row) + r" \\" for row in rows)
+    length = _COMPACT_ROWS_ON_A_PAGE if compact else _ROWS_ON_A_PAGE
+    titles = [] if group is None else [_latex(wording.one_line(title)) for title in table[group]]
+    for index, title in enumerate(titles):
+        if index % length == 0 or title != titles[index - 1]:
+            subheading = rf"\addlinespace\multicolumn{{{len(figures)}}}{{l}}{{\emph{{{title}}}}} \\"
+            body[index] = f"{subheading}\n{body[index]}"
+    alignment = "".join("r" if right else "l" for right in figures)
+    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule"]
+    return [
+        "\n".join([*head, *body[start : start + length], r"\bottomrule", r"\end{tabular}"])
+        for start in range(0, max(len(body), 1), length)
+    ]
+
+
+def _two_lines(heading: str) -> str:
+    """A long heading, broken after the hyphen or space nearest to its middle."""
+    breaks = [match.end() for match in re.finditer(r"(?<=[a-z\d])[- ](?=[a-z\d(])", heading, re.IGNORECASE)]
+    if len(heading) <= _LONGEST_HEADING or not breaks:
+        return heading
+    middle = min(breaks, key=lambda place: abs(2 * place - len(heading)))
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{heading[:middle]}\\{heading[middle:]}\end{{tabular}}"
+
+
+def _emboldened(rows: list[list[str]], table: pd.DataFrame, bold: Cells, form: str) -> list[list[str]]:
+    """The header and rows of `table`, which are escaped already, with the cells that are `bold` in that `form`."""
+    return [
+        [form % cell if (line, name) in bold else cell for name, cell in zip(table.columns, row, strict=True)]
+        for line, row in enumerate(rows, start=-1)
+    ]
 
 
 def _latex(text: str) -> str:

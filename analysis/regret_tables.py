@@ -7,8 +7,8 @@ import pandas as pd
 
 from analysis import contests, gaps, summary, wording
 from analysis.columns import BEST_KNOWN_KINDS
-from analysis.results import BUDGETED, CONTROLLER, Results
-from analysis.tables import Table, make_table, naming_cells, where
+from analysis.results import CONTROLLER, Results
+from analysis.tables import Table, make_table, naming_cells, planner_heading, where
 
 _REGRET = [
     *summary.WHERE,
@@ -21,8 +21,6 @@ _CAVEATS = {
     "": "A best known return is one whose rows do not say whether it is the optimum.",
 }
 _WHO_ENTERS = "Each planner enters with its largest budget or size that fits."
-# Headings that mean something to the page or to LaTeX, and that a planner's column must not take.
-_RESERVED = ("Budget", "Domain", "From", "To", "Notes", "Error", "Verdict", "Controllers ahead")
 
 
 def regret(results: Results, means: pd.DataFrame) -> Table:
@@ -74,11 +72,11 @@ def gap_closed(results: Results) -> Table:
 def _gap_row(budget: float, entrants: list[Any], curves: list[str]) -> dict[str, str]:
     first, cells = entrants[0], {entry.curve: _share(entry, budget) for entry in entrants}
     return {
-        "Budget": f"{wording.seconds(budget)} per decision" if budget > 0 else "No limit on time",
+        "Budget": wording.per_decision(budget),
         "Domain": where(first),
         "From": f"{first.baseline} {wording.number(first.baseline_mean)}" if first.baseline else wording.NOTHING,
         "To": _limit(first),
-        **{curve + " (planner)" * (curve in _RESERVED): cells.get(curve, wording.NOTHING) for curve in curves},
+        **{planner_heading(curve): cells.get(curve, wording.NOTHING) for curve in curves},
         "Notes": first.remark,
     }
 
@@ -86,7 +84,7 @@ def _gap_row(budget: float, entrants: list[Any], curves: list[str]) -> dict[str,
 def _share(entry: Any, budget: float) -> str:
     if np.isnan(entry.share):
         return wording.NOTHING + entry.marks * (not entry.obstacle)
-    other = f" at {wording.seconds(entry.budget)}" if entry.role == BUDGETED and entry.budget != budget else ""
+    other = contests.other_budget(budget, entry)
     return f"{wording.estimate(100 * entry.share, 100 * entry.margin)}%{other}{entry.marks}"
 
 

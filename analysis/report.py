@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from analysis import aggregates, contests, markup, regret_tables, stored, tables, wording
+from analysis import aggregates, compact, contests, markup, regret_tables, stored, tables, wording
 from analysis.csvfile import write_csv
 from analysis.errors import InputError
 from analysis.files import write_atomically
@@ -20,8 +20,10 @@ from analysis.results import UNSTATED, Results, organise
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
 _FIGURES = "overview|domains|regret|regret-by-parameter|differences|distributions|time-used|profiles"
-_TABLES = "winners|gap-closed|regret|summary|differences|across-domains|budget-needed|failures|superseded"
+_TABLES = "compact|winners|gap-closed|regret|summary|differences|across-domains|budget-needed|failures|superseded"
 _OWN_FILES = {"figures": rf"({_FIGURES})(-\d+)?\.(png|pdf)", "tables": rf"({_TABLES})\.(csv|md|tex)"}
+_PAPER_FILES = rf"({_FIGURES})-(column|page)(-\d+)?\.pdf"
+_COLUMNS_IN_A_BLOCK, _COMPACT_COLUMNS_IN_A_BLOCK = 4, 10  # of a table that is cut to fit a printed page
 
 
 @contextlib.contextmanager
@@ -45,11 +47,13 @@ def write_report(
     raw: bool = False,
     columns: Mapping[str, str] | None = None,
     planner: Planners = None,
+    paper: bool = False,
 ) -> Path:
     """Write report.html, summary.csv, figures/ and tables/ into the folder `out`, and return the page's path.
 
     `sources`, `columns` and `planner` are as for `load`. `metric` is "undiscounted", "discounted", or None for
     each domain's own. Returns are adjusted on a setting where every finished episode's is, unless `raw` is set.
+    With `paper`, the folder paper/ gets each figure at the widths of a two-column paper, without its caption.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     files, folder = episode_files(sources), Path(os.path.expanduser(out))
@@ -60,7 +64,7 @@ def write_report(
     if results.episodes.empty and results.superseded.empty:
         raise InputError(f"There are no episodes in {', '.join(map(str, files.values()))}. Add a row per episode.")
     try:
-        return _write(results, files, folder)
+        return _write(results, files, folder, paper)
     except OSError as error:
         raise InputError(
             f"Cannot write the report in {folder} ({error.strerror}). Make room, or choose another folder with --out."
@@ -76,36 +80,39 @@ def _own_files(folder: Path) -> list[Path]:
     ]
 
 
-def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
+def _write(results: Results, files: dict[str, Path], folder: Path, paper: bool) -> Path:
     from analysis.figures import sheets
 
     for name in _OWN_FILES:
         (folder / name).mkdir(parents=True, exist_ok=True)
-    held = [contest for setting in results.settings() for contest in contests.contests(setting)]
-    compared = [(contest, contests.differences(results, contest)) for contest in held]
-    scored = aggregates.scores(results) if len(results.settings()) > 1 else []
+    compared, scored = _comparisons(results)
     winners, headline = tables.winners(compared)
     means = tables.means(results)
     others = [means, tables.differences(compared), tables.across_domains(scored)]
     if len(results.entries) and results.entries["size"].notna().any():
         others.append(tables.budgets_needed(results))
     others = [table for table in [tables.failures(results), *others, tables.superseded(results)] if len(table.shown)]
-    distances = [regret_tables.gap_closed(results), regret_tables.regret(results, means.data)] if held else []
+    distances = [regret_tables.gap_closed(results), regret_tables.regret(results, means.data)] if compared else []
     distances = [table for table in distances if len(table.shown)]
 
     write_csv(means.data, folder / "summary.csv")
     written: dict[Path, str | bytes] = {}
     stale = set(_own_files(folder))
-    for table in [winners, *distances, *others] if held else others:
+    for table in [compact.table(results, compared), winners, *distances, *others] if compared else others:
         path = folder / "tables" / f"{table.name}.csv"
         write_csv(table.data, path)
         stale.discard(path)
-        written[path.with_suffix(".md")] = markup.to_markdown(table.shown, table.note)
+        written[path.with_suffix(".md")] = markup.markdown_with_bold(table.shown, table.note, table.bold)
         written[path.with_suffix(".tex")] = _latex(table)
     pictures = list(sheets.report_figures(results, compared, scored))
     for picture in pictures:
         written[folder / "figures" / f"{picture.name}.png"] = picture.png
         written[folder / "figures" / f"{picture.name}.pdf"] = picture.pdf
+    if paper and compared:
+        (folder / "paper").mkdir(exist_ok=True)
+        stale |= {path for path in (folder / "paper").iterdir() if re.fullmatch(_PAPER_FILES, path.name)}
+        brief = results.briefly_named()
+        written |= {folder / "paper" / name: pdf for name, pdf in sheets.paper_figures(brief, *_comparisons(brief))}
     provenance = {name: _provenance(path) for name, path in files.items()}
     written[folder / "report.html"] = _page(
         title=", ".join(files),
@@ -126,6 +133,12 @@ def _write(results: Results, files: dict[str, Path], folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _comparisons(results: Results) -> tuple[tables.Compared, list[aggregates.Scores]]:
+    held = [contest for setting in results.settings() for contest in contests.contests(setting)]
+    compared = [(contest, contests.differences(results, contest)) for contest in held]
+    return compared, aggregates.scores(results) if len(results.settings()) > 1 else []
+
+
 def _latex(table: tables.Table) -> str:
     """Sentences would run off a printed page, so they stand below the table, and their numbers in it."""
     brief = table.shown.copy()
@@ -134,7 +147,9 @@ def _latex(table: tables.Table) -> str:
         brief[column] = [text and numbers.setdefault(text, f"({len(numbers) + 1})") for text in brief[column]]
     footnotes = [f"{number} {text.rstrip('.')}." for text, number in numbers.items()]
     group = table.group if table.group in brief else None
-    return markup.to_latex(brief, " ".join([table.note, *footnotes]), group=group)
+    is_compact = table.name == "compact"
+    blocks = table._replace(shown=brief).blocks(_COMPACT_COLUMNS_IN_A_BLOCK if is_compact else _COLUMNS_IN_A_BLOCK)
+    return markup.fitted_latex(blocks, " ".join([table.note, *footnotes]), group, table.bold, is_compact)
 
 
 def _facts(results: Results) -> str:

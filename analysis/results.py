@@ -38,6 +38,14 @@ class Results:
         """The entries of each setting."""
         return [rows for _, rows in self.entries.groupby("setting", sort=False)] if len(self.entries) else []
 
+    def briefly_named(self) -> "Results":
+        """The same results, in which a name holds its backend only if the label has several."""
+        entries = self.entries.copy()
+        for name, label in (("name", "planner"), ("curve", "family")):
+            backends = entries["backend"].where(entries.groupby(label)["backend"].transform("nunique") > 1, "")
+            entries[name] = list(map(wording.planner_name, entries[label], backends, entries["variant"]))
+        return dataclasses.replace(self, entries=entries)
+
 
 def organise(frame: pd.DataFrame, metric: str | None = None, raw: bool = False) -> Results:
     """Group the episodes of `frame`, valued in `metric` or each domain's own: adjusted where possible, or `raw`."""

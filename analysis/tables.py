@@ -17,6 +17,8 @@ from analysis.valuation import ADJUSTED
 Compared = list[tuple[contests.Contest, list[dict[str, Any]]]]  # each contest with its differences
 # What fits in a cell. The CSV files hold everything.
 _MOST_SEEDS, _MOST_CAUSES, _CAUSE_LENGTH, _VERSION_LENGTH = 8, 3, 300, 12
+# Headings that mean something to the page or to LaTeX, and that a planner's column must not take.
+_RESERVED = ("Budget", "Domain", "From", "To", "Notes", "Error", "Verdict", "Controllers ahead")
 
 
 class Table(NamedTuple):
@@ -28,6 +30,7 @@ class Table(NamedTuple):
     group: str = "Domain"  # the column of `shown` that becomes subheadings, if it is there
     key: tuple[str, ...] = ()  # sentences that the table needs where it stands alone, and that the page has elsewhere
     repeated: tuple[str, ...] = ()  # if there are any, the table may be cut into blocks that each start with them
+    bold: frozenset[tuple[int, str]] = frozenset()  # cells of `shown`, by row and column
 
     @property
     def note(self) -> str:
@@ -53,6 +56,10 @@ def make_table(name: str, title: str, data: pd.DataFrame, rows: list[dict[str, s
     if "adjusted" in data and data["adjusted"].any():
         key.insert(0, ADJUSTED)
     return Table(name, title, data, shown, caption, key=tuple(key))
+
+
+def planner_heading(curve: str) -> str:
+    return curve + " (planner)" * (curve in _RESERVED)
 
 
 def _budget(budget: float) -> str:

@@ -3,6 +3,7 @@
 import math
 
 NOTHING = "–"
+_ONE_FIGURE_FROM = 3  # the first figure of a margin, from which a second says little
 
 
 def count(number: float, noun: str) -> str:
@@ -17,6 +18,11 @@ def seconds(value: float) -> str:
     value = float(f"{value:.3g}")
     scale, unit = (1, "s") if value >= 1 or value == 0 else (1e3, "ms") if value >= 1e-3 else (1e6, "µs")
     return f"{value * scale:g} {unit}"
+
+
+def per_decision(budget: float) -> str:
+    """A contest's budget as a heading."""
+    return f"{seconds(budget)} per decision" if budget > 0 else "No limit on time"
 
 
 def number(value: float, error: float = math.nan) -> str:
@@ -42,6 +48,14 @@ def estimate(mean: float, margin: float) -> str:
     return f"{number(mean, margin)} ± {number(margin, margin) if margin > 1e-9 * abs(mean) else 0}"
 
 
+def brief_estimate(mean: float, margin: float) -> str:
+    """The same to the first figure of the margin, or to its second if the first is 1 or 2."""
+    if not margin > 1e-9 * abs(mean):
+        return estimate(mean, margin)
+    precision = margin * 10 / _ONE_FIGURE_FROM
+    return f"{number(mean, precision)} ± {number(margin, precision)}"
+
+
 def interval(low: float, high: float) -> str:
     if math.isnan(low):
         return NOTHING
@@ -59,7 +73,7 @@ def p_value(p: float) -> str:
 
 
 def planner_name(label: str, backend: str, variant: str = "") -> str:
-    """Such as "dpw (native)": a planner is never named without its backend."""
+    """Such as "dpw (native)"."""
     inside = ", ".join(filter(None, [backend, variant]))
     return f"{label} ({inside})" if inside else label
 

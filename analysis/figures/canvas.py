@@ -2,19 +2,22 @@
 
 import dataclasses
 import math
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import Stroke, withStroke
+from matplotlib.transforms import ScaledTranslation
 
 from analysis.contests import title_at
-from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, theme
+from analysis.figures.fitting import POINTS_IN_AN_INCH, fit, size_in_inches, wrapped
+from analysis.figures.style import GREY, INK, SMALL, TINY, Style, plain, points, users_theme
 from analysis.results import MARKS
 
 LIMIT: dict[str, Any] = {"color": "#b4bbc2", "linewidth": 3.0}  # the line of the best known return
@@ -23,6 +26,10 @@ NAME_LENGTH = 36
 FADED_SIZE = 0.65  # of a marker at a lower budget, as a share of the usual
 _CHARACTER = 0.063  # inches across, at 8 points
 _PANEL_WIDTH = 2.95  # inches
+_NARROW = 5.0  # inches; a figure up to this wide has no room for a legend at its side
+_LEADING = 1.25  # from one line to the next, in sizes of the type
+_BELOW_THE_AXIS = 3.8  # the room for the ticks and label of the x axis, likewise
+_TITLE_LENGTH, _TITLE_LINES = 200, 2
 
 
 @dataclasses.dataclass
@@ -61,21 +68,22 @@ class Panel(NamedTuple):
     rows: Sequence[str] = ()  # names down its side, which need room
 
 
-def wrap(text: str, inches: float) -> list[str]:
+def wrap(text: str, inches: float, size: str = SMALL) -> list[str]:
     """Lines of small print that fit a width."""
-    return textwrap.wrap(text, max(20, int(inches / _CHARACTER * 8 / SMALL * 1.04)), break_on_hyphens=False)
-
-
-def size_in_inches(ax: Axes) -> tuple[float, float]:
-    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+    return wrapped(text, FontProperties(size=size), inches)
 
 
 def heading(ax: Axes, title: str, seeds: pd.Series | Sequence[int], more: str = "") -> None:
     """The panel's title, and its n on a line below."""
     fewest, most = min(seeds, default=0), max(seeds, default=0)
     n = f"n = {fewest:,}" + (f" to {most:,}" if most != fewest else "") + (" seed" if most == 1 else " seeds")
-    ax.set_title(plain(title, int(size_in_inches(ax)[0] / 0.073)), loc="left", pad=14, color=INK)
-    ax.annotate(n + more, (0, 1), (0, 3), "axes fraction", "offset points", fontsize=SMALL, color=GREY)
+    width = size_in_inches(ax)[0]
+    facts = wrap(n + more, width)
+    lines = wrap(plain(title, _TITLE_LENGTH), width, mpl.rcParams["axes.titlesize"])
+    if len(lines) > _TITLE_LINES:
+        lines = [f"{lines[0]}…", lines[-1]]
+    ax.set_title("\n".join(lines), loc="left", pad=5 + _LEADING * points(SMALL) * len(facts), color=INK)
+    ax.annotate("\n".join(facts), (0, 1), (0, 3), "axes fraction", "offset points", fontsize=SMALL, color=GREY)
 
 
 def mark(ax: Axes, key: Key, entry: Any, point: tuple[float, float], coordinates: Any = "data") -> None:
@@ -110,11 +118,11 @@ def short_title(entry: Any) -> str:
 def note_inside(ax: Axes, remarks: list[str]) -> float:
     """Write `remarks` in a strip at the foot of the panel, and return the share of its height that this takes."""
     width, height = size_in_inches(ax)
-    lines = [line for remark in remarks for line in wrap(remark, width * SMALL / TINY - 0.1)]
+    lines = [line for remark in remarks for line in wrap(remark, width - 0.1, TINY)]
     if not lines:
         return 0.0
     lines = lines if len(lines) <= 6 else [*lines[:5], "… see the table of results"]
-    strip = min(0.5, (0.11 * len(lines) + 0.11) / height)
+    strip = min(0.5, _LEADING * points(TINY) / POINTS_IN_AN_INCH * (len(lines) + 1) / height)
     ax.add_patch(Rectangle((0, 0), 1, strip, transform=ax.transAxes, color="#f3f4f6", linewidth=0, zorder=2.4))
     text = "\n".join(map(plain, lines))
     ax.annotate(text, (0, 0), (3, 3), "axes fraction", "offset points", fontsize=TINY, color=GREY, va="bottom")
@@ -128,22 +136,49 @@ def return_label(entries: pd.DataFrame | Sequence[Any]) -> str:
     return " ".join(filter(None, [adjusted, rows["metric"].iloc[0], "return"])).capitalize()
 
 
-def on_axes(panel: Panel, styles: dict[str, Style], ax: Axes | None, legend: bool) -> Axes:
-    """Draw one panel on `ax`, or on a new figure."""
+def on_axes(panel: Panel, styles: dict[str, Style], ax: Axes | None, legend: bool, caption: bool) -> Axes:
+    """Draw one panel on `ax`, or on a new figure, under the caller's Matplotlib settings."""
     import matplotlib.pyplot as plt
 
-    with theme():
+    with users_theme():
         key = Key(styles)
         if ax is None:
-            ax = plt.figure(figsize=(7.2, max(4.2, 1.4 + 0.22 * len(panel.rows))), layout="constrained").add_subplot()
+            size = plt.rcParams["figure.figsize"]
+            if size == plt.rcParamsDefault["figure.figsize"]:
+                size = (7.2, max(4.2, 1.4 + 0.22 * len(panel.rows)))
+            ax = plt.figure(figsize=size, layout="constrained").add_subplot()
             ax.set_position((0.1, 0.22, 0.6, 0.68))  # near to where it will end, for the wrapping of text
             ax.set_in_layout(True)
         panel.draw(ax, key)
-        if legend and key.curves:
-            ax.legend(*key.legend(), loc="upper left", bbox_to_anchor=(1.01, 1))
-        words = "\n".join(key.words(size_in_inches(ax)[0]))
-        ax.annotate(words, (0, 0), (0, -34), "axes fraction", "offset points", va="top", fontsize=SMALL, color=GREY)
+        fit(ax, bool(panel.rows))
+        width, below = size_in_inches(ax)[0], _BELOW_THE_AXIS * points("medium")
+        if legend and key.curves and ax.figure.bbox.width / ax.figure.dpi > _NARROW:
+            ax.legend(*key.legend(), loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=_legend_size())
+        elif legend and key.curves:
+            below += _legend_below(ax, key, below)
+        if caption:
+            words = "\n".join(key.words(width))
+            look: dict[str, Any] = {"va": "top", "fontsize": SMALL, "color": GREY}
+            ax.annotate(words, (0, 0), (0, -below), "axes fraction", "offset points", **look)
     return ax
+
+
+def _legend_size() -> Any:
+    size = mpl.rcParams["legend.fontsize"]
+    return SMALL if size == mpl.rcParamsDefault["legend.fontsize"] else size
+
+
+def _legend_below(ax: Axes, key: Key, below: float) -> float:
+    """Put the legend so many points `below` the axes, in two columns if they fit. Returns its height in points."""
+    anchor = ax.transAxes + ScaledTranslation(0, -below / POINTS_IN_AN_INCH, ax.figure.dpi_scale_trans)
+    look = {"fontsize": _legend_size(), "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
+    for columns in (2, 1):
+        legend = ax.legend(
+            *key.legend(), loc="upper right", bbox_to_anchor=(1, 0), bbox_transform=anchor, ncols=columns, **look
+        )
+        if legend.get_window_extent().width <= ax.bbox.width:
+            break
+    return legend.get_window_extent().height / ax.figure.dpi * POINTS_IN_AN_INCH + points(SMALL)
 
 
 def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
@@ -152,7 +187,7 @@ def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
     names = max((min(len(name), NAME_LENGTH) for panel in panels for name in panel.rows), default=0)
     columns = n if n <= 2 else 2 if n == 4 or names > 26 else 3 if n <= 12 or names else 4
     lines = math.ceil(n / columns)
-    left, right, above, below = max(0.68, 0.2 + _CHARACTER * names), 0.14, 0.48, 0.62 if names else 0.52
+    left, right, above, below = max(0.8, 0.2 + _CHARACTER * names), 0.14, 0.56, 0.62 if names else 0.52
     width = {1: 5.4, 2: 3.7}.get(columns, _PANEL_WIDTH)
     rows = max(len(panel.rows) for panel in panels)
     height = max(0.9, 0.2 * rows + 0.2) if rows else 3.3 if n == 1 else 2.4
@@ -162,7 +197,9 @@ def sheet(panels: Sequence[Panel], styles: dict[str, Style]) -> Figure:
     axes = [figure.add_axes((0, 0, width / (columns * across), height / (lines * down))) for _ in panels]
     for panel, ax in zip(panels, axes, strict=True):
         panel.draw(ax, key)
-        ax.xaxis.set_label_coords(0.5, -0.26 / height)
+        fit(ax, bool(panel.rows))
+        if not ax.xaxis.majorTicks[0].label1.get_rotation():
+            ax.xaxis.set_label_coords(0.5, -0.26 / height)
         if panel.rows:
             ax.yaxis.set_label_coords(0, 0)  # it is empty; placing it would measure every name again
 

@@ -2,6 +2,7 @@
 
 Pass the whole table and choose a panel with `domain` and `params`, so that planners look the same in every figure.
 Each function draws on `ax`, or on a new figure, and returns the axes. `metric` and `raw` are as for `summarize`.
+Without its `caption`, a figure is one for a paper, and names a backend only where that tells two planners apart.
 """
 
 import json
@@ -31,10 +32,13 @@ def plot_time(
     raw: bool = False,
     ax: Axes | None = None,
     legend: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """Mean return with 95% t intervals against measured time per decision, on one domain setting."""
-    results = organise(frame, metric, raw)
-    return on_axes(curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend)
+    results = _organised(frame, metric, raw, caption)
+    return on_axes(
+        curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend, caption
+    )
 
 
 def plot_sweep(
@@ -47,11 +51,12 @@ def plot_sweep(
     raw: bool = False,
     ax: Axes | None = None,
     legend: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """Mean return with 95% t intervals against a swept `parameter`, lower budgets faded. `params` fixes others."""
-    results = organise(frame, metric, raw)
+    results = _organised(frame, metric, raw, caption)
     panel = curves.sweep_panel(*_sweep(_select(results, domain, params), parameter))
-    return on_axes(panel, styles_of(results.entries), ax, legend)
+    return on_axes(panel, styles_of(results.entries), ax, legend, caption)
 
 
 def plot_regret(
@@ -64,9 +69,10 @@ def plot_regret(
     raw: bool = False,
     ax: Axes | None = None,
     legend: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """Regret with 95% t intervals on a log axis: against the budget on one setting, or a swept `parameter`."""
-    results = organise(frame, metric, raw)
+    results = _organised(frame, metric, raw, caption)
     rows = _setting(results, domain, params) if parameter is None else _select(results, domain, params)
     if rows["best_known"].isna().all():
         raise InputError(f"Regret needs a `best_known` in the metric shown, and there is none for {_listing(rows)}.")
@@ -76,7 +82,7 @@ def plot_regret(
         panel = regrets.budget_panel(rows)
     else:
         raise InputError(f"No planner on {_listing(rows)} has both a return and a budget. Use summarize for regrets.")
-    return on_axes(panel, styles_of(results.entries), ax, legend)
+    return on_axes(panel, styles_of(results.entries), ax, legend, caption)
 
 
 def plot_differences(
@@ -89,15 +95,18 @@ def plot_differences(
     metric: str | None = None,
     raw: bool = False,
     ax: Axes | None = None,
+    caption: bool = True,
 ) -> Axes:
     """Each rival's paired difference from `reference`, or from the winner, at `budget` or with the most time."""
-    results = organise(frame, metric, raw)
+    results = _organised(frame, metric, raw, caption)
     contest = _contest(_setting(results, domain, params), budget)
     contests.check_reference(results, reference)
     if not (pairs := contests.differences(results, contest, reference)):
         names = ", ".join(entrant.name for entrant in contest.entrants)
         raise InputError(f"A difference needs the reference and a rival, but that setting and budget has only {names}.")
-    return on_axes(spreads.differences_panel(contest, pairs), styles_of(results.entries), ax, legend=False)
+    return on_axes(
+        spreads.differences_panel(contest, pairs), styles_of(results.entries), ax, legend=False, caption=caption
+    )
 
 
 def plot_distributions(
@@ -109,11 +118,12 @@ def plot_distributions(
     metric: str | None = None,
     raw: bool = False,
     ax: Axes | None = None,
+    caption: bool = True,
 ) -> Axes:
     """The returns of each planner's episodes, with their quartiles, at `budget` or with the most time."""
-    results = organise(frame, metric, raw)
+    results = _organised(frame, metric, raw, caption)
     panel = spreads.distributions_panel(results, _contest(_setting(results, domain, params), budget))
-    return on_axes(panel, styles_of(results.entries), ax, legend=False)
+    return on_axes(panel, styles_of(results.entries), ax, legend=False, caption=caption)
 
 
 def plot_time_used(
@@ -123,13 +133,14 @@ def plot_time_used(
     *,
     ax: Axes | None = None,
     legend: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """Mean and slowest decision time as a share of each budget, on one domain setting."""
-    results = organise(frame)
+    results = _organised(frame, None, False, caption)
     rows = _setting(results, domain, params)
     if budgets.timed(rows).empty:
         raise InputError(f"No planner on {_listing(rows)} has both a `budget` and a `decision_time_mean`.")
-    return on_axes(budgets.time_used_panel(rows), styles_of(results.entries), ax, legend)
+    return on_axes(budgets.time_used_panel(rows), styles_of(results.entries), ax, legend, caption)
 
 
 def plot_profiles(
@@ -140,12 +151,18 @@ def plot_profiles(
     raw: bool = False,
     ax: Axes | None = None,
     legend: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """Performance profiles across all domain settings, at `budget` or the largest."""
-    results = organise(frame, metric, raw)
+    results = _organised(frame, metric, raw, caption)
     if not (panels := profiles.profile_panels(aggregates.scores(results))):
         raise InputError("Profiles need planners that differ and that ran on every setting. Keep only shared settings.")
-    return on_axes(_at_budget(panels, budget), styles_of(results.entries), ax, legend)
+    return on_axes(_at_budget(panels, budget), styles_of(results.entries), ax, legend, caption)
+
+
+def _organised(frame: pd.DataFrame, metric: str | None, raw: bool, caption: bool) -> Results:
+    results = organise(frame, metric, raw)
+    return results if caption or results.entries.empty else results.briefly_named()
 
 
 def _listing(rows: pd.DataFrame) -> str:

@@ -32,7 +32,6 @@ _FAR_BELOW = 30.0
 _LOG_SPAN = 4.0  # the ratio of a parameter's values from which its axis is logarithmic too
 _MARGIN = 1.5  # the factor between the outermost values and the ends of the axis
 _LONGEST_BAR = 5.0  # the axis reaches down to a regret near zero, but only this factor below the top of its bar
-_LABEL_LENGTH = 34  # characters that fit beside a panel in the usual size of type
 _HOW_TO_READ = (
     "Lower is better. A hollow point cannot be told from zero, so its bar runs off the foot of the axis. "
     "A regret at or below zero has no point, and is listed."
@@ -97,8 +96,7 @@ def _draw_regrets(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     ax.minorticks_off()
     ax.grid(axis="y", color=FAINT)
     ax.set_axisbelow(True)
-    label = _label(rows)
-    ax.set_ylabel(label, fontsize=float(ax.yaxis.label.get_fontsize()) * min(1, _LABEL_LENGTH / len(label)))
+    ax.set_ylabel(_label(rows))
 
     for _, points in rows[rows["x"].notna()].sort_values(["strength", "x"]).groupby("path", sort=False):
         _draw_path(points, ax, key, low)

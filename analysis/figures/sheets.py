@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from analysis.aggregates import Scores
-from analysis.figures import budgets, curves, profiles, regrets, spreads
+from analysis.figures import budgets, curves, printed, profiles, regrets, spreads
 from analysis.figures.canvas import Panel, sheet
 from analysis.figures.style import Style, styles_of, theme
 from analysis.results import Results
@@ -14,6 +14,16 @@ from analysis.tables import Compared
 
 _PANELS_ON_A_SHEET = 16
 _DPI = 150
+_TITLES = {
+    "overview": "Return by domain setting",
+    "domains": "Return by domain",
+    "regret": "Regret against budget",
+    "regret-by-parameter": "Regret against each swept parameter",
+    "differences": "Paired differences from the best planner, given most time",
+    "distributions": "Distribution of returns, given most time",
+    "time-used": "Time used against budget",
+    "profiles": "Performance profiles",
+}
 
 
 class Picture(NamedTuple):
@@ -27,29 +37,37 @@ class Picture(NamedTuple):
 def report_figures(results: Results, compared: Compared, scored: list[Scores]) -> Iterator[Picture]:
     if results.entries.empty:
         return
-    styles, settings = styles_of(results.entries), results.settings()
-    overview = list(_pictures("overview", "Return by domain setting", list(map(curves.time_panel, settings)), styles))
-    yield from overview
-    domains = [panel for _, rows in results.entries.groupby("domain") for panel in curves.domain_panels(rows)]
-    if len(domains) < len(settings):
-        yield from _pictures("domains", "Return by domain", domains, styles)
-    else:  # nothing is swept, so it is the same figure
-        yield from (same._replace(name=same.name.replace("overview", "domains"), title="") for same in overview)
-    by_budget = [regrets.budget_panel(rows) for rows in settings if regrets.has_budgets(rows)]
-    yield from _pictures("regret", "Regret against budget", by_budget, styles)
-    by_parameter = regrets.sweep_panels(results.entries)
-    yield from _pictures("regret-by-parameter", "Regret against each swept parameter", by_parameter, styles)
+    styles, figures = styles_of(results.entries), _figures(results, compared, scored)
+    for name, panels in figures.items():
+        for picture in _pictures(name, _TITLES[name], panels, styles):
+            yield picture
+            if name == "overview" and "domains" not in figures:
+                yield picture._replace(name=picture.name.replace("overview", "domains"), title="")
 
+
+def paper_figures(results: Results, compared: Compared, scored: list[Scores]) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file."""
+    styles = styles_of(results.entries)
+    for name, panels in _figures(results, compared, scored).items():
+        yield from printed.files(name, panels, styles)
+        gc.collect()
+
+
+def _figures(results: Results, compared: Compared, scored: list[Scores]) -> dict[str, list[Panel]]:
+    """The panels of each. Where nothing is swept, `domains` would be the same as `overview`, and is left out."""
+    settings = results.settings()
+    domains = [panel for _, rows in results.entries.groupby("domain") for panel in curves.domain_panels(rows)]
     last = {contest.entrants[0].setting: (contest, pairs) for contest, pairs in compared}.values()
-    differences = [spreads.differences_panel(contest, pairs) for contest, pairs in last if pairs]
-    yield from _pictures(
-        "differences", "Paired differences from the best planner, given most time", differences, styles
-    )
-    distributions = [spreads.distributions_panel(results, contest) for contest, _ in last]
-    yield from _pictures("distributions", "Distribution of returns, given most time", distributions, styles)
-    time_used = [budgets.time_used_panel(rows) for rows in settings if len(budgets.timed(rows))]
-    yield from _pictures("time-used", "Time used against budget", time_used, styles)
-    yield from _pictures("profiles", "Performance profiles", list(profiles.profile_panels(scored).values()), styles)
+    return {
+        "overview": list(map(curves.time_panel, settings)),
+        **({"domains": domains} if len(domains) < len(settings) else {}),
+        "regret": [regrets.budget_panel(rows) for rows in settings if regrets.has_budgets(rows)],
+        "regret-by-parameter": regrets.sweep_panels(results.entries),
+        "differences": [spreads.differences_panel(contest, pairs) for contest, pairs in last if pairs],
+        "distributions": [spreads.distributions_panel(results, contest) for contest, _ in last],
+        "time-used": [budgets.time_used_panel(rows) for rows in settings if len(budgets.timed(rows))],
+        "profiles": list(profiles.profile_panels(scored).values()),
+    }
 
 
 def _pictures(name: str, title: str, panels: list[Panel], styles: dict[str, Style]) -> Iterator[Picture]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from analysis import wording
 from analysis.figures.canvas import Key, heading
+from analysis.figures.fitting import slant_if_crowded
 from analysis.figures.style import plain
 from analysis.identity import setting_name
 
@@ -71,6 +72,8 @@ def lay_out(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: Key, 
         ax.minorticks_off()
     if len(spots) <= _MOST_TICKS or not numeric:
         ax.set_xticks(list(places.values()), [plain(label, _LABEL_LENGTH) for label in labels.values()])
+    if not numeric:
+        slant_if_crowded(ax)
     ax.update_datalim([(spot, 1) for spot in spots], updatey=False)
     budgets = " to ".join(dict.fromkeys(map(wording.seconds, rows["budget"].agg(["min", "max"]).dropna())))
     heading(ax, title, rows.loc[rows["n"] > 0, "n"], f"; {budgets} per decision" if budgets else "")

@@ -31,6 +31,9 @@ def command(
     planner: Annotated[
         list[str] | None, typer.Option(metavar="[FILE=]NAME", help="The planner of files that name none, or of FILE.")
     ] = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Also write paper/: the figures at column and page width, without captions.")
+    ] = False,
 ) -> None:
     """Write report.html, summary.csv, figures and tables from one or more results."""
     import analysis
@@ -46,6 +49,7 @@ def command(
         raw=raw,
         columns=_columns(column or []),
         planner=_planners(planner or [], sources),
+        paper=paper,
     )
     print(f"Report: {page}")
 

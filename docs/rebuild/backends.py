@@ -14,7 +14,7 @@ _BACKENDS = "julia", "native"
 
 
 def _returns() -> str:
-    data, rows = load("backends", labels_apart=True), []
+    data, rows = load("backends"), []
     for setting, planner in _ROWS:
         julia, native = (f"{planner}-{backend}-fixed" for backend in _BACKENDS)
         paired = data.comparison(setting, julia, native)
@@ -30,7 +30,7 @@ def _steps_a_second(data: Episodes, setting: Setting, label: str) -> float:
 
 
 def _rates() -> str:
-    data, rows, misses = load("backends", labels_apart=True), [], []
+    data, rows, misses = load("backends"), [], []
     for setting, planner in _ROWS:
         rows.append([setting.title, f"`{planner}`"])
         for backend in _BACKENDS:

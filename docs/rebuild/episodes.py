@@ -41,17 +41,14 @@ class Setting(NamedTuple):
 class Episodes:
     """One file of docs/data, in which `dpw-tuned` goes by `dpw`.
 
-    With `labels_apart`, fixed sizes of one planner are rivals, and not one curve. With `backends_apart`, so are its
-    backends, as `dpw-julia` and `dpw-native`.
+    With `backends_apart`, a planner's backends are rivals, as `dpw-julia` and `dpw-native`.
     """
 
-    def __init__(self, name: str, labels_apart: bool = False, backends_apart: bool = False) -> None:
+    def __init__(self, name: str, backends_apart: bool = False) -> None:
         self.name, self.frame = name, analysis.load(DATA / f"{name}.csv")
         self.frame["planner"] = self.frame["planner"].str.removesuffix("-tuned")
         if backends_apart:
             self.frame["planner"] += "-" + self.frame["backend"]
-        if labels_apart or backends_apart:
-            self.frame["kind"] = self.frame["planner"]
         self.results = organise(self.frame)
         self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
         self._verdicts: dict[tuple[str, str, str, float], str] = {}

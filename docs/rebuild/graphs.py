@@ -87,7 +87,7 @@ def _speed() -> str:
 
 
 def _reacher() -> str:
-    data, rows = load("reacher-readings", labels_apart=True), []
+    data, rows = load("reacher-readings"), []
     states = {"mixture": "Jittered by the smoothing", "stratified": "The simulator's own"}
     for label in dict.fromkeys(data.frame.sort_values("planner")["planner"]):
         if label != "guide":

@@ -80,7 +80,7 @@ def _reacher() -> str:
 
 
 def _choices() -> str:
-    data, shown = load("paper-choices", labels_apart=True), [settings.DDI, Setting("Storage", "storage")]
+    data, shown = load("paper-choices"), [settings.DDI, Setting("Storage", "storage")]
 
     def cell(setting: Setting, label: str) -> str:
         differs = label != "chosen" and data.verdict(setting, "chosen", label) != UNDECIDED
