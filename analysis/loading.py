@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +17,10 @@ from analysis.identity import drop_repeats
 _TOTALS = r"\s*((grand |sub)?total|sum|mean|average|avg|median|std|stdev)[:\s]*"
 
 
-def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Planners = None) -> pd.DataFrame:
-    """The episodes of runs' folders and CSV files, a row each. An episode that several of them hold appears once.
+def load(
+    *sources: Source | pd.DataFrame, columns: Mapping[str, str] | None = None, planner: Planners = None
+) -> pd.DataFrame:
+    """The episodes of runs' folders, CSV files and DataFrames, a row each. One that several hold appears once.
 
     A file needs only a planner and a return; the rest get defaults, and rows without a seed are not paired. `source`
     names each row's origin, and `attrs["notes"]` lists what was assumed or left out while reading.
@@ -27,7 +29,7 @@ def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Pl
     planner of the files that have no such column, or maps files to the planner of all their rows.
     """
     files, hints = episode_files(sources), Hints(columns, planner)
-    named = {Path(os.path.expanduser(source)) for source in sources}
+    named = {Path(os.path.expanduser(source)) for source in sources if not isinstance(source, pd.DataFrame)}
     tables, notes = [], []
     for name, path in files.items():
         try:
@@ -38,6 +40,9 @@ def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Pl
             raise InputError(f"{path} does not fit in the memory that is free. Split it, or allow more.") from None
         tables.append(table)
         notes += remarks
+    for name, given in frames_among(sources).items():
+        tables.append(_from_frame(given, name))
+        notes += given.attrs.get("notes", [])
     hints.check_all_used()
     frame, remarks = drop_repeats(pd.concat([t for t in tables if len(t)] or tables[:1]), row="line")
     frame = frame.reset_index(drop=True)
@@ -45,19 +50,36 @@ def load(*sources: Source, columns: Mapping[str, str] | None = None, planner: Pl
     return frame
 
 
-def episode_files(sources: Iterable[Source]) -> dict[str, Path]:
-    """The CSV file of each distinct source, under the shortest end of its path that tells it from the others."""
+def frames_among(sources: Iterable[Source | pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The sources that are DataFrames, each under a name."""
+    frames = [source for source in sources if isinstance(source, pd.DataFrame)]
+    return {"DataFrame" + f" {number}" * (len(frames) > 1): frame for number, frame in enumerate(frames, 1)}
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    table = columns.complete(frame if "source" in frame else frame.assign(source=name), name)
+    table.attrs = {}
+    return table
+
+
+def episode_files(sources: Sequence[Source | pd.DataFrame]) -> dict[str, Path]:
+    """The CSV file of each distinct path, under the shortest end of it that tells it from the others."""
     places: dict[Path, Path] = {}
     for source in sources:
+        if isinstance(source, pd.DataFrame):
+            continue
         if not isinstance(source, str | os.PathLike):
-            raise InputError(f"A source is the path of a run's folder or a CSV file, not a {type(source).__name__}.")
+            kind = type(source).__name__
+            raise InputError(f"A source is a DataFrame, or the path of a run's folder or a CSV file, not a {kind}.")
         place = Path(os.path.expanduser(source))
         path = place / stored.EPISODES if place.is_dir() else place
         if place.is_dir() and not path.exists() and not (place / stored.STORE).is_file():
             raise InputError(f"{place} holds no episodes.csv. Name a run's folder or a CSV file.")
         places.setdefault(path.resolve(), place)
-    if not places:
+    if not sources:
         raise InputError("There is nothing to read. Name at least one run's folder or CSV file.")
+    if not places:
+        return {}
     parts = [(path.parent if place.is_dir() else path).parts for path, place in places.items()]
     depth = next(d for d in range(1, max(map(len, parts)) + 1) if len({p[-d:] for p in parts}) == len(parts))
     return {

@@ -10,12 +10,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from analysis import aggregates, compact, contests, markup, regret_tables, stored, tables, wording
 from analysis.csvfile import write_csv
 from analysis.errors import InputError
 from analysis.files import write_atomically
 from analysis.hints import Planners, Source
-from analysis.loading import episode_files, load
+from analysis.loading import episode_files, frames_among, load
 from analysis.results import UNSTATED, Results, organise
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
@@ -40,7 +42,7 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def write_report(
-    sources: Source | Iterable[Source],
+    sources: Source | pd.DataFrame | Iterable[Source | pd.DataFrame],
     out: Source,
     metric: str | None = None,
     *,
@@ -55,16 +57,17 @@ def write_report(
     each domain's own. Returns are adjusted on a setting where every finished episode's is, unless `raw` is set.
     With `paper`, the folder paper/ gets each figure at the widths of a two-column paper, without its caption.
     """
-    sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+    sources = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
     files, folder = episode_files(sources), Path(os.path.expanduser(out))
     for path in files.values():
         if path.resolve() in [own.resolve() for own in [folder / "summary.csv", *_own_files(folder)]]:
             raise InputError(f"The report would overwrite its own source, {path}. Choose another folder with --out.")
     results = organise(load(*sources, columns=columns, planner=planner), metric, raw)
     if results.episodes.empty and results.superseded.empty:
-        raise InputError(f"There are no episodes in {', '.join(map(str, files.values()))}. Add a row per episode.")
+        places = ", ".join([*map(str, files.values()), *frames_among(sources)])
+        raise InputError(f"There are no episodes in {places}. Add a row per episode.")
     try:
-        return _write(results, files, folder, paper)
+        return _write(results, files, list(frames_among(sources)), folder, paper)
     except OSError as error:
         raise InputError(
             f"Cannot write the report in {folder} ({error.strerror}). Make room, or choose another folder with --out."
@@ -80,7 +83,7 @@ def _own_files(folder: Path) -> list[Path]:
     ]
 
 
-def _write(results: Results, files: dict[str, Path], folder: Path, paper: bool) -> Path:
+def _write(results: Results, files: dict[str, Path], frames: list[str], folder: Path, paper: bool) -> Path:
     from analysis.figures import sheets
 
     for name in _OWN_FILES:
@@ -114,8 +117,9 @@ def _write(results: Results, files: dict[str, Path], folder: Path, paper: bool) 
         brief = results.briefly_named()
         written |= {folder / "paper" / name: pdf for name, pdf in sheets.paper_figures(brief, *_comparisons(brief))}
     provenance = {name: _provenance(path) for name, path in files.items()}
+    provenance |= {name: {} for name in frames}
     written[folder / "report.html"] = _page(
-        title=", ".join(files),
+        title=", ".join(provenance) if files else folder.resolve().name,
         facts=_facts(results),
         headline=headline,
         notes=[*results.notes, *_left_out(provenance.values()), *_warnings(provenance.values(), results)],

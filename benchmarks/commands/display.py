@@ -1,10 +1,12 @@
-"""What a run shows in the terminal. Users' text is never read as markup."""
+"""What a run shows in a terminal or a notebook. Users' text is never read as markup."""
 
+import html
 import math
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,7 +20,9 @@ from analysis.columns import BEST_KNOWN_KINDS
 from analysis.results import organise
 from analysis.valuation import ADJUSTED
 from benchmarks.execution.dispatch import Progress
+from benchmarks.execution.runs import Backlog
 from benchmarks.execution.schedule import Schedule
+from benchmarks.suites.expansion import Workload
 
 _REDRAW_SECONDS = 1.0  # the driver may share a core with a timed worker, so it draws seldom
 _LOG_SECONDS = 30.0
@@ -59,12 +63,33 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], title: str | N
     console.print(grid)
 
 
+def announce(workload: Workload, backlog: Backlog, workers: int, out: Path | None) -> None:
+    """Say what a run is about to play."""
+    missing = backlog.schedule.total
+    total = counted(missing + backlog.stored, "episode")
+    stored = f", {backlog.stored:,} already in {out}, {missing:,} to run" if out else ""
+    say(f"Suite {workload.suite.name}: {total}{stored}.")
+    for note in [*workload.notes, *workload.left_out]:
+        say(note)
+    if backlog.superseded:
+        say(
+            f"A domain or a planner has changed. The {counted(backlog.superseded, 'stored episode')} of other code or "
+            "options will be kept, marked current = false, and never pooled with new ones."
+        )
+    if missing:
+        time = duration(backlog.schedule.seconds_left(workers))
+        caveat = "less if episodes end early, more if planners have yet to be compiled"
+        say(f"Estimated time: about {time} on {counted(max(workers, 1), 'worker')} ({caveat}).")
+
+
 @contextmanager
 def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]], None]]:
-    """A bar with the time left; where there is no terminal, a line now and then."""
+    """A bar with the time left; where there is neither a terminal nor a notebook, a line now and then."""
     console = Console(stderr=True)
     columns = (rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}", markup=False))
-    bar = rich.progress.Progress(*columns, console=console, auto_refresh=False, disable=not console.is_terminal)
+    in_terminal = console.is_terminal and not console.is_jupyter
+    in_notebook = _notebook_bar() if console.is_jupyter and schedule.total else None
+    bar = rich.progress.Progress(*columns, console=console, auto_refresh=False, disable=not in_terminal)
     task = bar.add_task("starting", total=schedule.total)
     due = 0.0
 
@@ -74,21 +99,36 @@ def progress_bar(schedule: Schedule) -> Iterator[Callable[[Progress, list[str]],
             say(note, console)
         if time.monotonic() < due and progress.done < progress.total:
             return
-        due = time.monotonic() + (_REDRAW_SECONDS if console.is_terminal else _LOG_SECONDS)
+        due = time.monotonic() + (_REDRAW_SECONDS if in_terminal or in_notebook else _LOG_SECONDS)
         left = f"{duration(schedule.seconds_left(progress.workers))} left"
         failed = f", {progress.failed:,} failed" if progress.failed else ""
         state = "done" if progress.done == progress.total else left if progress.workers else "waiting for workers"
         text = f"{progress.done:,}/{progress.total:,} episodes{failed}, {state}{_compiling(progress)}"
-        if console.is_terminal:
+        if in_notebook:
+            in_notebook(progress, text)
+        elif in_terminal:
             bar.update(task, completed=progress.done, description=_plain(text).plain, refresh=True)
         else:
             say(text, console)
 
-    if console.is_terminal and schedule.total:
+    if in_terminal and schedule.total:
         with bar:
             yield show
     else:
         yield show
+
+
+def _notebook_bar() -> Callable[[Progress, str], None]:
+    """Rich's own bar would need ipywidgets there."""
+    from IPython.display import display
+
+    output = display({"text/plain": "starting"}, raw=True, display_id=True)
+
+    def update(progress: Progress, text: str) -> None:
+        bar = f'<progress value="{progress.done}" max="{progress.total}"></progress> {html.escape(text)}'
+        output.update({"text/plain": text, "text/html": bar}, raw=True)
+
+    return update
 
 
 def _compiling(progress: Progress) -> str:

@@ -11,7 +11,6 @@ from benchmarks.commands.return_flags import Raw
 from benchmarks.execution import interrupts
 
 if TYPE_CHECKING:
-    from benchmarks.execution.runs import Backlog
     from benchmarks.execution.workers.pool import Pool
     from benchmarks.suites.expansion import Workload
 
@@ -65,12 +64,14 @@ def command(
         if dry_run:
             existing = stack.enter_context(closing(Store(out))) if (out / FILE_NAME).is_file() else None
             workload = runs.continued(workload, existing)
-            _announce(workload, runs.backlog(workload, existing, retry_failed, retry_disturbed), len(pool.slots()), out)
+            display.announce(
+                workload, runs.backlog(workload, existing, retry_failed, retry_disturbed), len(pool.slots()), out
+            )
             return
         store = stack.enter_context(folder.opened(out))
         workload = runs.continued(workload, store)
         backlog = runs.backlog(workload, store, retry_failed, retry_disturbed)
-        _announce(workload, backlog, len(pool.slots()), out)
+        display.announce(workload, backlog, len(pool.slots()), out)
         try:
             with display.progress_bar(backlog.schedule) as show:
                 rows = runs.execute(workload, backlog.schedule, store, pool, show)
@@ -99,22 +100,3 @@ def _pool(workload: "Workload", workers: int | None, scheduler: str | None) -> "
 
         return ClusterPool(scheduler, workers, cores, device)
     return LocalPool(workers, cores, device, timed=any(job.budget for job in workload.jobs))
-
-
-def _announce(workload: "Workload", backlog: "Backlog", workers: int, out: Path) -> None:
-    from benchmarks.commands.display import counted, duration, say
-
-    missing = backlog.schedule.total
-    total = counted(missing + backlog.stored, "episode")
-    say(f"Suite {workload.suite.name}: {total}, {backlog.stored:,} already in {out}, {missing:,} to run.")
-    for note in [*workload.notes, *workload.left_out]:
-        say(note)
-    if backlog.superseded:
-        say(
-            f"A domain or a planner has changed. The {counted(backlog.superseded, 'stored episode')} of other code or "
-            "options will be kept, marked current = false, and never pooled with new ones."
-        )
-    if missing:
-        time = duration(backlog.schedule.seconds_left(workers))
-        caveat = "less if episodes end early, more if planners have yet to be compiled"
-        say(f"Estimated time: about {time} on {counted(max(workers, 1), 'worker')} ({caveat}).")

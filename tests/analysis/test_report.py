@@ -203,3 +203,14 @@ def test_the_page_says_each_thing_once_and_a_file_says_what_it_needs(tmp_path, e
     headers = [re.findall(r"<th [^>]*>([^<]*)", head) for head in re.findall("<thead>.*", gaps)]
     assert all(header[0] == "Domain" and len(header) <= 8 for header in headers)
     assert {f"p{i} (jax)" for i in range(12)} <= {name for header in headers for name in header}
+
+
+def test_a_dataframe_gives_the_report_of_its_file_and_may_stand_beside_one(tmp_path, study, episodes, monkeypatch):
+    from_file, before = bare_report(tmp_path, monkeypatch, study), study.copy()
+    analysis.write_report(study, tmp_path / "frame")
+    assert (tmp_path / "frame" / "summary.csv").read_bytes() == (from_file / "summary.csv").read_bytes()
+    pd.testing.assert_frame_equal(study, before)
+    analysis.write_report([tmp_path / "0.csv", study, episodes("new", [1, 2])], tmp_path / "both")
+    assert pd.read_csv(tmp_path / "both" / "summary.csv")["episodes"].sum() == len(study) + 2
+    with pytest.raises(analysis.InputError, match="no episodes in DataFrame"):
+        analysis.write_report(study[:0], tmp_path / "none")
