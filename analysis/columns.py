@@ -115,7 +115,13 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
                 raise InputError(f"{place}, {row} {line}: `{name}` {error}{other_fix}") from None
         return pd.Series(results, dtype=None if results else object).take(codes).set_axis(frame.index)
 
-    readers = {"planner": _required, "params": _json, "options": _json, "status": _status, "metric": _metric}
+    readers = {
+        "planner": _required,
+        "params": settings_as_json,
+        "options": settings_as_json,
+        "status": _status,
+        "metric": _metric,
+    }
     readers["best_known_kind"] = _best_known_kind
     table = {name: convert(name, readers.get(name, str), "") for name in TEXTS}
     # Rows without a seed get one that no other row has, so that they pair with none.
@@ -142,7 +148,10 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
     for name in parameters:
         key = re.sub(r"^params?[\W_]+", "", name, flags=re.IGNORECASE)
         pairs = list(zip(result["params"], others[name].fillna("").astype(str), strict=True))
-        merged = {(old, new): _json({**json.loads(old), key: _scalar(new)}) if new else old for old, new in set(pairs)}
+        merged = {
+            (old, new): settings_as_json({**json.loads(old), key: _scalar(new)}) if new else old
+            for old, new in set(pairs)
+        }
         result["params"] = [merged[pair] for pair in pairs]
     return pd.concat([result, others.drop(columns=[*parameters, "source"], errors="ignore")], axis=1)
 
@@ -205,7 +214,7 @@ def _scalar(text: str) -> Any:
         return text.strip()
 
 
-def _json(value: Any) -> str:
+def settings_as_json(value: Any) -> str:
     """Settings, given as JSON or as `name=value` pairs, as JSON with sorted keys."""
     settings = value if isinstance(value, dict) else _scalar(str(value) or "{}")
     if isinstance(settings, str) and re.match(r"\w+\s*=", settings):

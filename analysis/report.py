@@ -21,7 +21,7 @@ from analysis.loading import episode_files, frames_among, load
 from analysis.results import UNSTATED, Results, organise
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
-_FIGURES = "overview|domains|regret|regret-by-parameter|differences|distributions|time-used|profiles"
+_FIGURES = "overview|domains|options|regret|regret-by-parameter|differences|distributions|time-used|profiles"
 _TABLES = "compact|winners|gap-closed|regret|summary|differences|across-domains|budget-needed|failures|superseded"
 _OWN_FILES = {"figures": rf"({_FIGURES})(-\d+)?\.(png|pdf)", "tables": rf"({_TABLES})\.(csv|md|tex)"}
 _PAPER_FILES = rf"({_FIGURES})-(column|page)(-\d+)?\.pdf"

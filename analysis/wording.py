@@ -1,6 +1,8 @@
 """Numbers and names in words, the same in every table and figure."""
 
+import json
 import math
+from collections.abc import Mapping
 
 NOTHING = "–"
 _ONE_FIGURE_FROM = 3  # the first figure of a margin, from which a second says little
@@ -76,6 +78,12 @@ def planner_name(label: str, backend: str, variant: str = "") -> str:
     """Such as "dpw (native)"."""
     inside = ", ".join(filter(None, [backend, variant]))
     return f"{label} ({inside})" if inside else label
+
+
+def swept_label(label: str, point: Mapping[str, object]) -> str:
+    """Such as "mine[depth=5]", for one point of a sweep over a planner's options."""
+    values = {name: value if isinstance(value, str) else json.dumps(value) for name, value in point.items()}
+    return f"{label}[{', '.join(f'{name}={value}' for name, value in values.items())}]" if point else label
 
 
 def one_line(text: object) -> str:

@@ -27,7 +27,7 @@ from analysis.figures.canvas import (
 from analysis.figures.style import FAINT
 from analysis.results import BUDGETED, CONTROLLER, FIXED
 
-_LOG_SPAN = 50.0  # the ratio of a parameter's values from which its axis is logarithmic
+LOG_SPAN = 50.0  # the ratio of a parameter's values from which its axis is logarithmic
 
 
 def time_panel(rows: pd.DataFrame) -> Panel:
@@ -54,7 +54,7 @@ def _draw_time(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     if np.isfinite(limit := rows["best_known"].iloc[0]):
         ax.axhline(limit, **LIMIT, zorder=1)
         key.limit = True
-    _draw_returns(rows, ax, key)
+    draw_returns(rows, ax, key)
     heading(ax, rows["setting"].iloc[0], rows.loc[rows["n"] > 0, "n"])
     ax.set_xlabel("Measured time per decision" if measured[drawn.index].notna().any() else "Budget per decision")
 
@@ -75,15 +75,15 @@ def sweep_panel(rows: pd.DataFrame, parameter: str, title: str) -> Panel:
 
 def _draw_sweep(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: Key) -> None:
     key.say(BARS)
-    rows = sweeps.lay_out(rows, parameter, title, ax, key, _LOG_SPAN)
+    rows = sweeps.lay_out(rows, parameter, title, ax, key, LOG_SPAN)
     limits = rows.drop_duplicates("x").sort_values("x")
     if limits["best_known"].notna().any():
         ax.plot(limits["x"], limits["best_known"], **LIMIT, marker="_", markersize=9, markeredgewidth=3, zorder=1)
         key.limit = True
-    _draw_returns(rows, ax, key)
+    draw_returns(rows, ax, key)
 
 
-def _draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
+def draw_returns(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     """Entries at `x`, or as level lines where that is NaN. Those of one `path` are joined, at their `strength`."""
     ax.set_ylabel(return_label(rows))
     key.marks.update("".join(rows["marks"]))

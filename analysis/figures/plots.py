@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 
 from analysis import aggregates, contests, wording
 from analysis.errors import InputError
-from analysis.figures import budgets, curves, profiles, regrets, spreads, sweeps
-from analysis.figures.canvas import on_axes
+from analysis.figures import budgets, curves, options, profiles, regrets, spreads, sweeps
+from analysis.figures.canvas import Panel, on_axes
 from analysis.figures.style import styles_of
 from analysis.results import Results, organise
 
@@ -53,9 +53,13 @@ def plot_sweep(
     legend: bool = True,
     caption: bool = True,
 ) -> Axes:
-    """Mean return with 95% t intervals against a swept `parameter`, lower budgets faded. `params` fixes others."""
+    """Mean return with 95% t intervals against a swept `parameter`, lower budgets faded. `params` fixes others.
+
+    `parameter` may also be a planner's swept option, on one domain setting.
+    """
     results = _organised(frame, metric, raw, caption)
-    panel = curves.sweep_panel(*_sweep(_select(results, domain, params), parameter))
+    panel = _option_panel(results, domain, params, parameter)
+    panel = panel or curves.sweep_panel(*_sweep(_select(results, domain, params), parameter))
     return on_axes(panel, styles_of(results.entries), ax, legend, caption)
 
 
@@ -202,6 +206,19 @@ def _sweep(rows: pd.DataFrame, parameter: str | None) -> tuple[pd.DataFrame, str
         choices = "; ".join(f"{name} in {title}" for _, name, title in found)
         raise InputError(f"There are several sweeps: {choices}. Choose one with `domain`, `params` and `parameter`.")
     return found[0]
+
+
+def _option_panel(results: Results, domain: str | None, params: Params, option: str | None) -> Panel | None:
+    """The panel of a planner's swept option; None if `option` is none, or could mean a parameter of the domain."""
+    rows = _select(results, domain, params)
+    swept = dict.fromkeys(name for _, own in rows.groupby("setting") for name in options.panels(own))
+    if not swept or any(option in (None, name) for name, _, _ in sweeps.find(rows)):
+        return None
+    panels = options.panels(_setting(results, domain, params))
+    chosen = [panel for name, panel in panels.items() if option in (None, name)]
+    if len(chosen) != 1:
+        raise InputError(f"The swept options are: {', '.join(panels) or 'none here'}. Choose one with `parameter`.")
+    return chosen[0]
 
 
 def _contest(rows: pd.DataFrame, budget: float | None) -> contests.Contest:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from analysis.aggregates import Scores
-from analysis.figures import budgets, curves, printed, profiles, regrets, spreads
+from analysis.figures import budgets, curves, options, printed, profiles, regrets, spreads
 from analysis.figures.canvas import Panel, sheet
 from analysis.figures.style import Style, styles_of, theme
 from analysis.results import Results
@@ -17,6 +17,7 @@ _DPI = 150
 _TITLES = {
     "overview": "Return by domain setting",
     "domains": "Return by domain",
+    "options": "Return against each swept option",
     "regret": "Regret against budget",
     "regret-by-parameter": "Regret against each swept parameter",
     "differences": "Paired differences from the best planner, given most time",
@@ -61,6 +62,7 @@ def _figures(results: Results, compared: Compared, scored: list[Scores]) -> dict
     return {
         "overview": list(map(curves.time_panel, settings)),
         **({"domains": domains} if len(domains) < len(settings) else {}),
+        "options": [panel for rows in settings for panel in options.panels(rows).values()],
         "regret": [regrets.budget_panel(rows) for rows in settings if regrets.has_budgets(rows)],
         "regret-by-parameter": regrets.sweep_panels(results.entries),
         "differences": [spreads.differences_panel(contest, pairs) for contest, pairs in last if pairs],

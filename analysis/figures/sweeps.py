@@ -1,6 +1,7 @@
 """Sweeps: the settings of a domain that differ in one parameter, and an axis of that parameter."""
 
 import json
+import math
 from typing import Any
 
 import pandas as pd
@@ -26,7 +27,8 @@ def swept_parameters(rows: pd.DataFrame) -> list[str]:
 
 
 def _numeric(values: Any) -> bool:
-    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    """Whether all have a place on an axis of numbers, which infinity has not."""
+    return all(type(value) is int or (type(value) is float and math.isfinite(value)) for value in values)
 
 
 def groups(rows: pd.DataFrame, parameter: str) -> list[tuple[str, pd.DataFrame]]:

@@ -32,10 +32,16 @@ def write(suite: Suite, tuned: Sequence[tuple[Job, dict[str, Any]]], untuned: Se
         for job in {job.problem: job for job in jobs}.values()
     ]
     table["planners"] = [
-        *(_entry(suite, job, job.planner.removesuffix("-tuned") + "-tuned", best, path.parent) for job, best in tuned),
+        *(_entry(suite, job, _tuned_label(suite, job), best, path.parent) for job, best in tuned),
         *(_entry(suite, job, job.planner, job.given_options, path.parent) for job in untuned),
     ]
     write_atomically(path, tomli_w.dumps(table))
+
+
+def _tuned_label(suite: Suite, job: Job) -> str:
+    """The values of a sweep stay at the end, where a report looks for them."""
+    label = suite.planners[job.entry].label or job.kind.rpartition(":")[2]
+    return label.removesuffix("-tuned") + "-tuned" + job.planner.removeprefix(label)
 
 
 def _entry(suite: Suite, job: Job, label: str, options: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from benchmarks.execution.workers.pool import LocalPool
 from benchmarks.experiments import tuned_suite
 from benchmarks.planners import registry
 from benchmarks.results.digests import digest
-from benchmarks.suites import expansion, loaded_domains
+from benchmarks.suites import expansion, loaded_domains, search_spaces, suite_file
 from benchmarks.suites.schema import MAX_SEED, Suite
 from benchmarks.suites.selection import Selection
 from benchmarks.suites.suite_file import Source
@@ -55,10 +55,14 @@ def tune(
         raise InputError("--budget: Give one budget. Tune for another into another folder.")
     workload = expansion.make(suite, source, selection)
     jobs = _one_for_each_planner_and_setting(workload.jobs)
-    if not any(map(_is_tunable, jobs)):
+    tunable = [job for job in jobs if _is_tunable(suite, job)]
+    if not tunable:
         names = [name for name in registry.BUILT_IN if registry.built_in(name).search_space]
-        raise InputError(f"None of these planners has options to tune. Add one of: {', '.join(names)}.")
-    untuned = [job for job in jobs if not _is_tunable(job)]
+        raise InputError(
+            f"None of these planners has options to tune. Give one a search space with the key `tune`, or add one of: "
+            f"{', '.join(names)}."
+        )
+    untuned = [job for job in jobs if not _is_tunable(suite, job)]
     for note in _omissions(workload, selection, untuned):
         display.say(note)
 
@@ -68,7 +72,7 @@ def tune(
     try:
         with filelock.FileLock(out / "tuning.lock", timeout=0), LocalPool(workers, suite.cores, suite.device) as pool:
             _mend_journal(out / _JOURNAL)
-            for job in filter(_is_tunable, jobs):
+            for job in tunable:
                 study = _Study(suite, job, seeds, fresh_seeds, out, pool, adjusted=job.has_value and not raw)
                 tuned.append((job, _best_options(study, trials)))
     except filelock.Timeout as error:
@@ -85,15 +89,17 @@ def _one_for_each_planner_and_setting(jobs: list[Job]) -> list[Job]:
     return list(chosen.values())
 
 
-def _is_tunable(job: Job) -> bool:
+def _is_tunable(suite: Suite, job: Job) -> bool:
     """A domain's controller may have a built-in planner's name, but has no options."""
+    if suite.planners[job.entry].tune:
+        return True
     return bool(job.options and job.kind in registry.BUILT_IN and registry.built_in(job.kind).search_space)
 
 
 def _omissions(workload: expansion.Workload, selection: Selection, untuned: list[Job]) -> list[str]:
     """A sentence for each planner that was asked for, and is not tuned."""
     notes = [
-        f"{label} has no search space, so it is not tuned. {TUNED} holds it as it is."
+        f"{label} has no search space, so it is not tuned. {TUNED} holds it as it is. The key `tune` gives it one."
         for label in dict.fromkeys(job.planner for job in untuned)
     ]
     suite = workload.suite
@@ -150,6 +156,16 @@ def _own_seconds(rows: pd.DataFrame) -> float:
     return float((rows["decision_time_mean"] * share).mean())
 
 
+def _refusal(table: dict[str, Any], folder: Path) -> str | None:
+    """Why a trial's suite cannot be played. A suite's own space was checked only one option at a time."""
+    source = Source("trial", folder)
+    try:
+        expansion.make(suite_file.parse({"name": "trial", **table}, source), source)
+    except InputError as error:
+        return str(error)
+    return None
+
+
 class _Unadjusted(Exception):
     """The domain's `value` failed in an episode."""
 
@@ -169,10 +185,13 @@ class _Study:
     def __post_init__(self) -> None:
         job = self.job
         identity = [job.domain_version, job.params, job.planner_version, job.budget, list(self.seeds)]
+        self.space = self.suite.planners[job.entry].tune
+        if self.space:  # studies of one planner under two labels may differ in it
+            identity.append(self.space)
         self.name = digest([*identity, "adjusted", job.metric] if self.adjusted else identity)
 
     def best_options(self, trials: int) -> dict[str, Any]:
-        """Trial 0 is the planner as the suite has it. Options that the suite sets are never varied."""
+        """Trial 0 is the planner as the suite has it."""
         job = self.job
         journal = JournalFileBackend(str(self.out / _JOURNAL), _NoLock(""))
         study = optuna.create_study(
@@ -181,17 +200,11 @@ class _Study:
             direction="maximize",
             load_if_exists=True,
         )
-        space, domain = (
-            registry.built_in(job.kind).search_space,
-            loaded_domains.load(job.domain_reference, job.params, job.folder).without_solutions,
-        )
-        assert space is not None
-
         repeats = 0
         while len(tried := _distinct_trials(study)) < trials and repeats < _MOST_REPEATS:
             study.sampler = _sampler(len(tried), repeats)
             trial = study.ask()
-            options = (space(trial, domain) if tried else {}) | job.given_options
+            options = self._draw(trial) if tried else job.given_options
             repeats = repeats + 1 if digest(options) in tried else 0
             if repeats:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
@@ -211,6 +224,16 @@ class _Study:
         )
         return leaders[scores.index(max(scores))].user_attrs["options"]
 
+    def _draw(self, trial: optuna.Trial) -> dict[str, Any]:
+        """The suite's own space varies just what it names. A built-in one varies nothing that the suite sets."""
+        job = self.job
+        if self.space:
+            return job.given_options | search_spaces.draw(self.space, trial)
+        space = registry.built_in(job.kind).search_space
+        assert space is not None
+        domain = loaded_domains.load(job.domain_reference, job.params, job.folder).without_solutions
+        return space(trial, domain) | job.given_options
+
     def _mean_return(self, options: dict[str, Any], seeds: Sequence[int]) -> float:
         """Minus infinity if an episode fails or the budget is missed."""
         job = self.job
@@ -219,6 +242,7 @@ class _Study:
             "label": f"trial-{digest(options)[:8]}",
             "backend": job.backend,
             "options": options,
+            "timeout": self.suite.planners[job.entry].timeout or self.suite.timeout,
         }
         table = {
             "seeds": list(seeds),
@@ -227,7 +251,11 @@ class _Study:
             "planners": [planner],
             **self.suite.model_dump(include={"cores", "device", "files", "setup_timeout"}),
         }
-        rows = run_quietly(table, self.out / f"{job.kind}-{self.name[:12]}", self.pool, job.folder)
+        if self.space and (refusal := _refusal(table, job.folder)):
+            display.say(f"{job}: a trial is out, as its options do not go together. {refusal}")
+            return -float("inf")
+        folder = self.out / f"{job.kind.rpartition(':')[2]}-{self.name[:12]}"
+        rows = run_quietly(table, folder, self.pool, job.folder)
         if (rows["status"] != "ok").any() or _own_seconds(rows) > OVERRUN * (job.budget or math.inf):
             return -float("inf")
         returns = rows["adjusted_return" if self.adjusted else f"{job.metric}_return"]

@@ -11,6 +11,7 @@ from typing import Any
 
 import pydantic
 
+from analysis.wording import swept_label
 from baselines.agent import PlannerKind, Setup
 from baselines.trees import julia_setup
 from benchmarks.execution import machine
@@ -18,7 +19,7 @@ from benchmarks.execution.messages import Job, titled
 from benchmarks.planners import registry
 from benchmarks.results import sources
 from benchmarks.results.digests import canonical, digest
-from benchmarks.suites import limits, loaded_domains
+from benchmarks.suites import limits, loaded_domains, search_spaces
 from benchmarks.suites.schema import DomainChoice, DomainEntry, PlannerEntry, Suite, normal_name
 from benchmarks.suites.selection import Selection, includes, names_of
 from benchmarks.suites.suite_file import Place, Source, explain, refuse
@@ -82,7 +83,7 @@ class _Expansion:
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    owners: dict[tuple[str, str], int] = field(default_factory=dict)  # the entry that has a label on a problem
+    owners: dict[tuple[str, str], tuple[int, str]] = field(default_factory=dict)  # who has a label on a problem
     work: list[tuple[Job, Sequence[int]]] = field(default_factory=list)
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -107,7 +108,8 @@ class _Expansion:
                 for point in kept:
                     if point.is_covered_by(entry.domains) and (known_as := registry.spelling(entry.name, point.loaded)):
                         with self._faults_at("planners", index), precision.confined(point.loaded.doubles):
-                            self._add_jobs(index, entry, known_as, point)
+                            for swept in entry.points():
+                                self._add_jobs(index, entry, known_as, point, swept)
         refuse(self.faults)
         if not self.work:
             refuse(self.left_out)
@@ -165,21 +167,44 @@ class _Expansion:
             return False
         return True
 
-    def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point) -> None:
-        suite, folder, loaded = self.suite, self.source.folder, point.loaded
-        for text in sources.strings(entry.options):
+    def _settled(
+        self, index: int, name: str, point: _Point, varied: dict[str, Any], key: str
+    ) -> registry.ConfiguredPlanner | None:
+        """An entry's planner with the `varied` options, which come from its `key`. None after a fault."""
+        entry, folder, loaded = self.suite.planners[index], self.source.folder, point.loaded
+        options = entry.options | varied
+        for text in sources.strings(options):
             if (file := sources.named_file(text)) and not sources.user_files(text, folder):
                 raise InputError(f"There is no file {folder / file}. Paths start from the suite's folder.")
         try:
-            planner = registry.settle(name, entry.options, entry.backend, loaded, folder)
+            return registry.settle(name, options, entry.backend, loaded, folder)
         except pydantic.ValidationError as error:
             known = registry.find(name, loaded, folder)[0].options.model_fields
             for fault in error.errors():
-                self._fault(("planners", index, "options", *fault["loc"][:1]), explain(fault, known, "option"))
+                option = fault["loc"][:1]
+                place = key if varied.keys() & set(option) else "options"
+                self._fault(("planners", index, place, *option), explain(fault, known, "option"))
+            return None
+
+    def _check_search_space(self, index: int, name: str, point: _Point, swept: dict[str, Any], job: Job) -> None:
+        """The planner must take each option at each of its extremes."""
+        for option, dimension in self.suite.planners[index].tune.items():
+            with self._faults_at("planners", index, "tune", option):
+                for value in search_spaces.extremes(dimension):
+                    planner = self._settled(index, name, point, swept | {option: value}, "tune")
+                    if planner and planner.kind.takes_budget(planner.options) != (job.budget is not None):
+                        raise InputError("This option decides whether there is a budget. Set it in `options` too.")
+                    if planner and planner.kind.check:
+                        planner.kind.check(planner.setup(point.loaded, job.budget, self.source.folder))
+
+    def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point, swept: dict[str, Any]) -> None:
+        suite, folder, loaded = self.suite, self.source.folder, point.loaded
+        if not (planner := self._settled(index, name, point, swept, "sweep")):
             return
-        label = entry.label or name.rpartition(":")[2]
-        if (owner := self.owners.setdefault((digest([point.name, point.params]), label), index)) != index:
-            raise InputError(f"planners[{owner + 1}] is also called '{label}' on {point.name}. Give one a `label`.")
+        label = swept_label(entry.label or name.rpartition(":")[2], swept)
+        claim = index, digest(swept)
+        if (owner := self.owners.setdefault((digest([point.name, point.params]), label), claim)) != claim:
+            raise InputError(f"planners[{owner[0] + 1}] is also called '{label}' on {point.name}. Give one a `label`.")
         if entry.backend == "auto" and len(planner.kind.backends) > 1:
             why = " (MCTS.jl)." if planner.backend == "julia" else f" (embedded). {julia_setup.usable()}"
             self.notes.append(f'{label}: backend "auto" chose {planner.backend}{why}')
@@ -213,7 +238,7 @@ class _Expansion:
                 entry=index,
                 planner=label,
                 kind=name,
-                given_options=entry.options,
+                given_options=entry.options | swept,
                 options=planner.recorded_options,
                 backend=planner.backend,
                 planner_version=planner.version(suite.cores, suite.device),
@@ -229,3 +254,5 @@ class _Expansion:
                 run=self.run,
             )
             self.work.append((job, self.selection.seeds_of(entry, suite)))
+        if budgets:
+            self._check_search_space(index, name, point, swept, job)

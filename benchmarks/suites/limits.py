@@ -35,7 +35,7 @@ def check(suite: Suite, source: Source, selection: Selection) -> None:
 
     jobs = episodes = 0
     for planner in suite.planners:
-        own_jobs = covered(planner) * max(1, len(selection.budgets_of(planner, suite)))
+        own_jobs = covered(planner) * planner.size() * max(1, len(selection.budgets_of(planner, suite)))
         jobs += own_jobs
         episodes += own_jobs * len(selection.seeds_of(planner, suite))
         limit("episodes or more", episodes, MAX_EPISODES)

@@ -7,7 +7,18 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    StringConstraints,
+    model_validator,
+)
+
+from benchmarks.suites import search_spaces
 
 MAX_EPISODES = 5_000_000
 MAX_SEED = 2**32 - 1
@@ -120,6 +131,10 @@ def _swept(value: Any) -> Any:
     return [float(str(item)) for item in values] if mixed else values  # as text, a huge one is inf and no error
 
 
+def _combinations(sweep: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -128,6 +143,7 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 Seconds = Annotated[float, BeforeValidator(seconds)]
 Budgets = Annotated[list[Seconds], BeforeValidator(_listed)]
 Seeds = Annotated[Any, BeforeValidator(seed_list)]  # a Sequence[int]; a count stays a range
+Swept = Annotated[list[JsonValue], BeforeValidator(_swept), Field(min_length=1)]
 
 
 class _Table(BaseModel):
@@ -152,7 +168,7 @@ class DomainChoice(_Entry):
 class DomainEntry(_Entry):
     label: Name | None = None
     params: dict[str, JsonValue] = {}
-    sweep: dict[str, Annotated[list[JsonValue], BeforeValidator(_swept), Field(min_length=1)]] = {}
+    sweep: dict[str, Swept] = {}
 
     @model_validator(mode="after")
     def _set_once(self) -> "DomainEntry":
@@ -165,8 +181,7 @@ class DomainEntry(_Entry):
 
     def settings(self) -> list[dict[str, Any]]:
         """The parameters of each point of the sweep."""
-        points = itertools.product(*self.sweep.values())
-        return [self.params | dict(zip(self.sweep, point, strict=True)) for point in points]
+        return [self.params | point for point in _combinations(self.sweep)]
 
 
 class PlannerEntry(_Entry):
@@ -177,6 +192,22 @@ class PlannerEntry(_Entry):
     seeds: Seeds = None
     domains: Annotated[list[DomainChoice], BeforeValidator(_listed), Field(min_length=1)] | None = None
     timeout: Seconds | None = None
+    sweep: dict[str, Annotated[Swept, AfterValidator(search_spaces.distinct)]] = {}
+    tune: dict[str, Annotated[Any, AfterValidator(search_spaces.checked)]] = {}
+
+    @model_validator(mode="after")
+    def _set_once(self) -> "PlannerEntry":
+        for key in ("options", "tune"):
+            if both := getattr(self, key).keys() & self.sweep.keys():
+                raise ValueError(f"'{min(both)}' is in both `{key}` and `sweep`. Keep one")
+        return self
+
+    def size(self) -> int:
+        return math.prod(map(len, self.sweep.values()))
+
+    def points(self) -> list[dict[str, Any]]:
+        """The swept options at each point of the sweep. Without a sweep there is one point, which sets none."""
+        return _combinations(self.sweep)
 
 
 class Suite(_Table):

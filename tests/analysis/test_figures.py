@@ -178,3 +178,22 @@ def test_a_planner_without_a_time_has_no_marker_on_the_time_axis():
     marked = {x for line in ax.lines if line.get_marker() not in ("none", "None", "") for x in line.get_xdata()}
     assert sorted(marked) == pytest.approx([0.01, 0.1])
     assert any(text.get_text().startswith("guide") for text in ax.texts)
+
+
+def test_a_swept_option_is_an_x_axis_with_a_curve_for_each_other_value(episodes):
+    means = {(depth, shape): depth + len(shape) for depth in (20, 5, 10) for shape in ("flat", "smooth")}
+    parts = [episodes(f"mine[depth={d}, shape={s}]", [mean - 1, mean + 1]) for (d, s), mean in means.items()]
+    frame = pd.concat([*parts, episodes("cem", [14, 16])])
+    ax = analysis.plot_sweep(frame, parameter="depth")
+    [flat] = points(ax, "mine[shape=flat] (jax)")
+    assert flat.get_xydata().tolist() == [[5, 9], [10, 14], [20, 24]] and ax.get_xlabel() == "depth"
+    assert "cem (jax) at 10 ms" in words(ax) and any(list(line.get_ydata()) == [15, 15] for line in ax.lines)
+    ticks = analysis.plot_sweep(frame, parameter="shape").get_xticklabels()
+    assert [label.get_text() for label in ticks] == ["flat", "smooth"]
+    with pytest.raises(analysis.InputError, match="swept options are: depth, shape"):
+        analysis.plot_sweep(frame)
+
+
+def test_a_sweep_up_to_infinity_is_drawn_as_one_over_words(episodes):
+    ax = analysis.plot_sweep(pd.concat(episodes(f"mine[clip={clip}]", [1, 2]) for clip in ("1.0", "Infinity")))
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1.0", "inf"]
