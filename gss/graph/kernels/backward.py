@@ -57,7 +57,7 @@ def q_values(rewards: Array, edges: Edges, ahead: Array, trend: Array, count: Ar
     blurred = (edges.weights * reached).sum(axis=0)
     best = reached.max(axis=0, where=edges.weights > 0, initial=least)
 
-    missed = (unmoved[..., None] * edges.defects[: len(unmoved)]).sum(axis=1)
+    missed = (unmoved.astype(jnp.float32)[..., None] * edges.defects[: len(unmoved)]).sum(axis=1)
     by_slope = (trend[:, None] * jax.jvp(features, (edges.centres,), (missed,))[1]).sum(axis=0)
     corrected = blurred + jnp.minimum((trend[:, None] * edges.defects).sum(axis=0), by_slope)
     return rewards + jnp.clip(corrected, least * mass, best * mass)
