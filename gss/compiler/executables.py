@@ -6,6 +6,7 @@ from the caller, which finds the program before anything is traced.
 """
 
 import contextlib
+import copyreg
 import functools
 import hashlib
 import os
@@ -21,6 +22,7 @@ import jaxlib
 from gss.compiler import building, cache, fallback, tiles
 
 _SOURCES = Path(__file__).parents[1]
+_FORMAT = 2  # of what is kept; a change makes all that is older unseen
 
 
 class _Kept(NamedTuple):
@@ -64,10 +66,17 @@ def _serialised(executable: Any, kernels: list[str]) -> _Kept | None:
     with contextlib.suppress(Exception):  # experimental, and its errors differ between versions of JAX
         from jax.experimental.serialize_executable import serialize
 
+        if (layout := _automatic_layout()) is not None:
+            copyreg.pickle(type(layout), lambda _: (_automatic_layout, ()))
         content = serialize(executable)[0]
         if all(name.encode() in content for name in kernels):
             return _Kept(content, kernels)
     return None
+
+
+def _automatic_layout() -> Any:
+    """What newer JAX puts in an array's type. It is compared by identity, so a copy would make types that differ."""
+    return getattr(jax.core.ShapedArray((), jax.numpy.float32), "layout", None)
 
 
 def _renamed(kept: _Kept | None, kernels: list[str]) -> _Kept | None:
@@ -115,7 +124,7 @@ def _out_of_jaxs_cache() -> Iterator[None]:
 def _path(*key: object) -> Path:
     """XLA compiles for a processor and a number of cores, and a cache may be shared."""
     machine = _processor(), building.toolchain(), tiles.cores(), os.environ.get("XLA_FLAGS"), jaxlib.__version__
-    return cache.folder() / "programs" / hashlib.sha256(repr((key, machine)).encode()).hexdigest()
+    return cache.folder() / "programs" / hashlib.sha256(repr((_FORMAT, key, machine)).encode()).hexdigest()
 
 
 @functools.cache

@@ -46,6 +46,13 @@ def test_an_identity_saves_the_tracing_and_remembers_the_obstacles(compilations)
     assert compiling.program(scaling(3.0), "one")(ROWS[:1])["rows"].tolist() == [[3, 6]]
 
 
+def test_the_results_of_a_kept_program_have_the_types_of_any_other_array(compilations):
+    first, again = (compiling.program(scaling(2.0))(ROWS)["rows"] for _ in range(2))
+    assert len(compilations) == 1 and jax.typeof(again) == jax.typeof(first)
+    swapped = jax.jit(lambda rows, count: jax.lax.fori_loop(0, count, lambda _, x: jnp.vstack([x[1], x[0]]), rows))
+    assert swapped(again, 1).tolist() == (2 * ROWS[::-1]).tolist()
+
+
 def test_a_damaged_program_is_compiled_again(compilations, tmp_path):
     compiling.program(scaling(2.0), "one")(ROWS)
     for path in (tmp_path / "programs").iterdir():
