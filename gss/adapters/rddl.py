@@ -37,6 +37,7 @@ def load(
     values = {key: _typed(compiler, key, value) for key, value in compiler.init_values.items()}
     fluents, constants = compiler.split_fluent_nonfluent(values)
     actions = rddl_actions.Actions(name, compiler, fluents, constants)
+    space = actions.space(bounds or {}, preconditions)
 
     def step(key: Array, state: dict[str, Array], action: Array) -> tuple[dict[str, Array], Array, Array]:
         chosen = actions.unflattened(action)
@@ -49,10 +50,11 @@ def load(
         name=f"rddl/{name}",
         reset=lambda key: {key: jnp.asarray(fluents[key]) for key in model.state_fluents},
         step=step,
-        actions=actions.space(bounds or {}, preconditions),
+        actions=space,
         horizon=model.horizon if horizon is None else horizon,
         discount=float(model.discount),
         metric="discounted" if model.discount < 1 else "undiscounted",
+        controllers={"noop": lambda state, steps_left: space.clip(actions.default.astype(float))},
     )
 
 

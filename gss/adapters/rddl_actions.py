@@ -32,6 +32,7 @@ class Actions:
         self._fluents = fluents
         self._constants = constants
         self._defaults = {fluent: fluents[fluent] for fluent in compiler.rddl.action_fluents}
+        self.default = np.concatenate([default.ravel() for default in self._defaults.values()])  # [m]
 
     def unflattened(self, action: Array) -> dict[str, Array]:
         """Booleans and whole numbers are rounded."""
@@ -70,7 +71,7 @@ class Actions:
 
     def _listed(self) -> np.ndarray | None:
         """Every action [count, m] that `max-nondef-actions` allows, if all are boolean and there are few."""
-        default = np.concatenate([default.ravel() for default in self._defaults.values()])
+        default = self.default
         size = len(default)
         most = min(self._compiler.rddl.max_allowed_actions, size)
         combinations = sum(math.comb(size, changed) for changed in range(most + 1))
