@@ -1,4 +1,4 @@
-"""The anytime planner as users meet it: its pure steps, compiled once and run until a deadline."""
+"""The anytime planner as users meet it: a race, compiled once and run until a deadline."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,20 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from gss.anytime import ingredients
-from gss.anytime.deadline import Carry, deadline_after, time_left
-from gss.anytime.passes import Passes
-from gss.anytime.programs import Report, program
+from gss.anytime import ingredients, lineup
+from gss.anytime.comparison import Comparison
+from gss.anytime.deadline import deadline_after
+from gss.anytime.race import Race
+from gss.anytime.runner import Moment, Offer
 from gss.anytime.settings import Settings
+from gss.anytime.simulation import Simulation
 from gss.anytime.time_shares import TimeShares
-from gss.compiler import compiling, domains
+from gss.compiler import domains
 from gss.domain import Domain
 from gss.errors import InputError, number, whole_number
-from gss.graph.model import Model
-from gss.mpc import perturbations
-from gss.spaces import Finite
 
-_ACTIVITIES = "near", "far", "policy", "graph"  # in the order of a pass
+_SEEDS = 2**32
 
 
 class Choice(NamedTuple):
@@ -49,22 +48,23 @@ def checked_moment(
 
 
 class AnytimePlanner:
-    """GSS with parts that learn, from pass to pass and from one decision to the next.
+    """A race between a kept graph, control sequences, iLQG and a learned policy. The leader's action is taken.
 
-    It keeps that state itself: call `reset` for each episode, then `plan` at each step. Construction compiles it.
+    It keeps their state itself: call `reset` for each episode, then `plan` at each step. Construction compiles it.
 
     Args:
         domain: The problem.
-        width: Nodes in a layer.
-        n_actions: Candidates at each node.
-        depth: Layers of the graph. By default 12, and up to 48 for a few finite actions.
-        lookahead: The most steps of the near control sequence and of a graph with its tail, at least `depth`.
-        reach: Steps that the learned policy, the far sequence and the comparison look ahead, at least `lookahead`.
-        rollouts: Candidate control sequences in an iteration of the sampling optimiser.
-        scenarios: Draws of the noise on which each candidate is scored.
-        without: Ingredients to leave out, for ablations: "graph-backup", "learned-policy", "control-sequences",
-            "far-sequence", "learned-metric", "adaptation", "warm-start", "shared-noise", "several-scales",
-            "plain-actions".
+        width: With `depth`, the graph's size: it has at most `width` × `depth` nodes, which serve every layer.
+        n_actions: Candidates at each node, of which there are at least 6. By default as in `GraphPlanner`.
+        depth: See `width`.
+        lookahead: The most steps of the near control sequence, and of the policy's training.
+        reach: Steps that the far sequence and the comparison look ahead, at least `lookahead`.
+        rollouts: Control sequences in an iteration of the sampling optimiser.
+        scenarios: Draws of the noise on which each near sequence is scored.
+        without: Ingredients to leave out, for ablations: the candidates "graph-backup", "learned-policy",
+            "control-sequences", "far-sequence" and "ilqg"; the rules "tracking", "late-endings", "own-value",
+            "time-sharing", "head-starts", "useful-box" and "warm-start"; and "learned-metric", "adaptation",
+            "shared-noise", "several-scales" and "plain-actions".
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class AnytimePlanner:
         domain: Domain,
         *,
         width: int | None = None,
-        n_actions: int = Settings.n_actions,
+        n_actions: int | None = None,
         depth: int | None = None,
         lookahead: int = Settings.lookahead,
         reach: int = Settings.reach,
@@ -80,85 +80,75 @@ class AnytimePlanner:
         scenarios: int = Settings.scenarios,
         without: Iterable[str] = (),
     ) -> None:
-        self.domain = domain
         sizes = {"width": width, "n_actions": n_actions, "depth": depth, "lookahead": lookahead, "reach": reach}
-        self._settings = settings = Settings.checked(domain, **sizes, rollouts=rollouts, scenarios=scenarios)
+        settings = Settings.checked(domain, **sizes, rollouts=rollouts, scenarios=scenarios)
         without = [without] if isinstance(without, str) else list(without)
-        chosen = ingredients.without(without)
-        lengths = {"near": settings.lookahead} | (
-            {"far": settings.reach} if settings.reach > settings.lookahead else {}
-        )
-        banks = {
-            name: jnp.asarray(perturbations.multiscale_bank(domain, steps, settings.rollouts, chosen.scales))
-            for name, steps in lengths.items()
-        }
-        passes = Passes(Model(domain), settings, chosen, banks)
+        self.domain, self._real = domain, jnp.result_type(float)
+        self._chosen = ingredients.without(without)
         known = domains.identity(domain)
+        identity = known and repr((known, settings, without))
 
-        def identity(name: str) -> str | None:
-            return known and repr((known, settings, without, name))
-
-        self._entries = passes.entries
-        self._first_memory = compiling.program(passes.init, identity("init"), optimised=False)()
-        names = [name for name in _ACTIVITIES if getattr(chosen, name) and (name != "far" or name in banks)]
-        self._activities = {name: program(passes, name, [name], identity(name)) for name in names}
-        self._comparison = program(passes, "compare", ["standings", *banks], identity("compare"))
-        self._programs = [*self._activities.values(), self._comparison]
-        self._shift = compiling.program(passes.shift, identity("shift"))
-
-        state = np.asarray(domain.initial(jax.random.key(0)), banks["near"].dtype)
-        carry = Carry.first(self._shift(self._first_memory), 0)
-        for timed in self._programs:
-            carry = timed.warm_up(carry, state, domain.horizon)
+        moment = Moment(np.asarray(domain.initial(jax.random.key(0)), self._real), domain.horizon)
+        self._no_offer = Offer.resting(domain, settings.reach)
+        self._entries = lineup.entries(domain, settings, self._chosen, moment, self._no_offer, identity)
+        self._runners = {name: entry.runner for name, entry in self._entries.items()}
+        tracked = [name for name, entry in self._entries.items() if entry.is_sequence]
+        tracks = self._chosen.tracks and tracked and domain.noise_dim
+        simulation = Simulation(
+            domain, settings.reach, settings.regulated_steps(domain) if tracks else 0, self._chosen.averts_late_endings
+        )
+        self._comparison = Comparison(simulation, self._runners, tracked, moment, identity and f"{identity} comparison")
+        self._programs = [*(runner.timed for runner in self._runners.values()), *self._comparison.timed.values()]
         self.reset()
 
     @property
     def least_seconds(self) -> dict[str, float]:
-        """What one step of each activity took at best when the planner was built, and one "comparison"."""
-        return {name: timed.quickest for name, timed in (self._activities | {"comparison": self._comparison}).items()}
+        """What one step of each candidate took at best when the planner was built, and one "comparison"."""
+        steps = {name: runner.timed.quickest for name, runner in self._runners.items()}
+        if not self._chosen.policy:
+            del steps["policy"]
+        return steps | {"comparison": 2 * self._comparison.timed["policy"].quickest}
 
     def reset(self, seed: int = 0) -> None:
         """Start an episode, with the random numbers of `seed`. All that was learned is forgotten."""
-        self._carry = Carry.first(self._first_memory, whole_number("seed", seed, least=0))
-        self._no_work = self._carry.work
-        self._state, self._steps_left = np.zeros(self.domain.state_dim), 0
-        self._time_shares = TimeShares(self._settings, self._activities, self._comparison)
+        self._seeds = np.random.default_rng(whole_number("seed", seed, least=0))
+        self._moment: Moment | None = None
         for timed in self._programs:
             timed.start_episode()
+        self._start()
 
     def plan(
         self, state: ArrayLike, steps_left: int, *, seconds: float | None = None, passes: int | None = None
     ) -> Choice:
         """Decide in `state` [n] within `seconds`, or in a number of `passes`, which is reproducible."""
-        state, steps_left = checked_moment(self.domain, self._carry.work.dtype, state, steps_left, seconds, passes)
+        moment = Moment(*checked_moment(self.domain, self._real, state, steps_left, seconds, passes))
         deadline = None if seconds is None else deadline_after(seconds)
+        last, self._moment = self._moment, moment
         # Asking again about the same moment goes on where the last call stopped.
-        opening = not self._steps_left
-        if not opening and (steps_left != self._steps_left or (state != self._state).any()):
-            self._carry = self._carry._replace(memory=self._shift(self._carry.memory))
-        self._carry = self._carry._replace(work=self._no_work)
-        self._state, self._steps_left = state, steps_left
-
-        if opening and deadline is not None:
-            fits = "graph" in self._activities and self._activities["graph"].quickest < time_left(deadline)
-            fine = fits and bool(self._run("graph", 0).fine)
-            self._time_shares.open(fine, finite=isinstance(self.domain.actions, Finite))
-
-        count, done, more = passes or 0, 0, True
-        while more:
-            done += 1
-            if deadline is None:
-                for name, steps in self._settings.counted_steps:
-                    if name in self._activities:
-                        self._run(name, steps)
-            more = done < count if deadline is None else self._time_shares.run_pass(deadline, self._run)
-            report = self._run("comparison", 1)
-            self._time_shares.observe(self._entries[int(report.leader)], report.learning)
+        if last and (moment.steps_left != last.steps_left or (moment.state != last.state).any()):
+            self._shift()
+        race = self._race
+        rounds, work = race.rounds, race.work
+        if deadline is not None:
+            race.run_until(moment, deadline)
+        for _ in range(passes or 0):
+            race.counted_round(moment)
         for timed in self._programs:
-            timed.end_decision(first=opening)
-        return Choice(np.array(report.action), done, report.work)
+            timed.end_decision(first=last is None)
+        return Choice(np.array(race.action, np.float64), race.rounds - rounds, race.work - work)
 
-    def _run(self, name: str, count: int) -> Report:
-        timed = self._activities.get(name, self._comparison)
-        self._carry, numbers = timed.run(self._carry, self._state, self._steps_left, count)
-        return Report.of(numbers)
+    def _start(self) -> None:
+        for runner in self._runners.values():
+            runner.start(int(self._seeds.integers(_SEEDS)))
+        self._comparison.start(int(self._seeds.integers(_SEEDS)))
+        shares = {name: entry.first_share for name, entry in self._entries.items()}
+        head_starts = [name for name, entry in self._entries.items() if entry.has_head_start]
+        time_shares = TimeShares(shares, head_starts, self._chosen.shares_time)
+        self._race = Race(self._runners, self._comparison, time_shares, self._no_offer)
+
+    def _shift(self) -> None:
+        if not self._chosen.keeps_memory:
+            self._start()
+            return
+        for runner in self._runners.values():
+            runner.shift()

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from baselines.agent import Decision, Setup
-from gss.anytime.deadline import Carry, TimedProgram, deadline_after
+from gss.anytime.deadline import Carry, TimedProgram, deadline_after, time_left
 
 
 class IteratingAgent:
@@ -36,7 +36,7 @@ class IteratingAgent:
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         deadline, done = deadline_after(self._budget or 0.0), self._iterations or 1
         self._carry, report = self._program.run(self._carry, state, steps_left, done, True)
-        while count := self._program.steps_before(deadline):
+        while count := self._program.steps_in(time_left(deadline)):
             self._carry, report = self._program.run(self._carry, state, steps_left, count, False)
             done += count
         return Decision(report[1:].astype(np.float64), float(report[0]), done)

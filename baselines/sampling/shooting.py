@@ -1,6 +1,6 @@
 """MPPI and CEM as agents: the sampling optimiser with their update, run until the deadline.
 
-They have every aid of `gss` that is not the graph: the guide, the warm start, smooth perturbations, shared and faded
+They have these aids of the near sequence in `gss`: the guide, the warm start, smooth perturbations, shared and faded
 noise scenarios, and a lookahead that may grow at the start of an episode.
 """
 

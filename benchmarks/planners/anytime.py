@@ -13,6 +13,7 @@ from baselines.agent import Decision, Options, PlannerKind, Setup
 from gss.anytime.ingredients import SWAPS
 from gss.anytime.settings import LEAST_SIZES, Settings
 from gss.compiler import fallback
+from gss.graph.kept.stages import DRAWS
 
 # The least sizes that a calibration shrinks to.
 _SMALLEST = LEAST_SIZES | {"width": 8, "n_actions": 3, "depth": 2, "lookahead": 2, "reach": 2}
@@ -32,8 +33,7 @@ _WINDOW = calibration.Window(0.0, 0.75, 1.0)  # any size that fits will do, sinc
 _SLOW_STEP = 3e-6  # seconds; a quicker step is much quicker still in a rollout, so its own time says little
 _LEAST_SCALE = 1e-3  # by when every size is at about its least
 _PASSES = 4  # where the options fix the size without naming `passes`
-_PASS_SECONDS, _EDGE_SECONDS, _PAIR_SECONDS = 6e-3, 5e-10, 1e-7  # rough costs, for a suite's estimate
-_COPIES_OF_LAYERS = 4  # about how many a pass holds at once
+_PASS_SECONDS = 0.01  # roughly, for a suite's estimate
 
 
 class AnytimeOptions(Options):
@@ -125,24 +125,18 @@ def _build(setup: Setup[AnytimeOptions]) -> AnytimeAgent:
 
 def _check(setup: Setup[AnytimeOptions]) -> None:
     domain, settings = setup.domain, _settings(setup)
-    samples = settings.draws * settings.n_actions * (domain.state_dim + 2)  # a successor, its reward and its weight
-    layers = _COPIES_OF_LAYERS * settings.lookahead * (domain.state_dim + domain.actions.dim)
     rollouts = memory.rollout_numbers(domain, settings.reach, settings.rollouts, settings.scenarios)
-    memory.check_memory(rollouts + settings.width * (samples + layers))
+    pairs = settings.width * settings.depth * settings.n_actions
+    memory.check_memory(rollouts + pairs * (2 * DRAWS + domain.actions.dim))
 
 
 def _seconds(setup: Setup[AnytimeOptions]) -> float:
-    settings = _settings(setup)
-    pairs = settings.depth * settings.width * settings.n_actions
-    return (setup.options.passes or _PASSES) * (
-        _PASS_SECONDS + pairs * (settings.width * _EDGE_SECONDS + _PAIR_SECONDS)
-    )
+    return (setup.options.passes or _PASSES) * _PASS_SECONDS
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
     return {
-        "width": trial.suggest_categorical("width", [48, 96, 192]),
-        "n_actions": trial.suggest_categorical("n_actions", [4, 8, 16]),
+        "n_actions": trial.suggest_categorical("n_actions", [8, 16, 32]),
         "lookahead": trial.suggest_int("lookahead", min(4, domain.horizon), min(100, domain.horizon), log=True),
         "rollouts": trial.suggest_categorical("rollouts", [96, 192, 384]),
         "scenarios": trial.suggest_categorical("scenarios", [2, 4, 8]),
@@ -150,7 +144,7 @@ def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:
 
 
 GSS = PlannerKind(
-    summary="Graph Sparse Sampling with parts that learn, run until the deadline",
+    summary="A race between Graph Sparse Sampling, control sequences and a learned policy",
     options=AnytimeOptions,
     build=_build,
     uses_c=True,

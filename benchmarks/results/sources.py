@@ -18,7 +18,9 @@ from gss.compiler.cache import digest_of_sources
 _OWN_ROOT = Path(gss.__file__).resolve().parent.parent
 _OWN_PACKAGES = ("gss", "baselines", "benchmarks")
 # These say what a domain, an agent or a run is, and decide nothing about how a planner plays.
-_INTERFACE = re.compile(r"gss(\.(domains?(\..*)?|errors|spaces|loading(\..*)?|_validation))?|baselines\.agent|benchmarks")
+_INTERFACE = re.compile(
+    r"gss(\.(domains?(\..*)?|errors|spaces|loading(\..*)?|_validation))?|baselines\.agent|benchmarks"
+)
 _C_FILE = re.compile(r"(\w+/)?\w+\.[ch]")  # a module that names such a neighbour builds it
 # include("a.jl") and include(joinpath(@__DIR__, "folder", "a.jl"))
 _INCLUDE = re.compile(r'\binclude\(\s*(?:joinpath\(\s*(?:@__DIR__(?:\(\))?\s*,)?)?((?:\s*"[^"$]+"\s*,?)+)\s*\)')

@@ -1,1 +1,1 @@
-"""The anytime planner: the sampling optimiser, the policy learner and the graph search, composed under a deadline."""
+"""Racing a list of candidates under a deadline."""

@@ -17,6 +17,7 @@ FINISH = 0.97  # the share of a budget that planners aim to use
 _RISE, _FALL = 0.5, 0.25  # the weight of a new timing: a cost rises quickly and falls slowly, as overruns are worse
 _STALL = 2.0  # no timing counts as more than this many times the cost, so one stall is not believed
 _DOUBT = 0.8  # of a cost that is kept for each decision in which its step has not run
+_MOST_IDLE = 0.8  # of the time of a call for one step, that is put down to the call itself
 _BATCH_SHARE = 0.7  # of the steps that seem to fit, this many run before the clock is read again
 _WARM_UP_RUNS, _WARM_UP_SECONDS = 8, 0.2  # a step that takes longer than all these is timed well enough by one run
 _NEXT_KEY = 1000  # the stream that a key is renewed from, far from those that steps split off
@@ -52,37 +53,47 @@ class TimedProgram:
     """
 
     def __init__(
-        self,
-        function: Callable[..., tuple[Carry, Array]],
-        *constants: Any,
-        merge: Callable[[Any, Any], Any] = lambda old, new: new,
-        identity: str | None = None,
+        self, function: Callable[..., tuple[Carry, Array]], *constants: Any, identity: str | None = None
     ) -> None:
         self.compiled, self._constants = compiling.program(function, identity), constants
-        self._merge = merge
         self.seconds = self._first_seconds = self._usual = self.quickest = 1.0
+        self._call_seconds = 0.0  # of a call, besides those of its steps
         self._has_run = False
 
     def run(
-        self, carry: Carry, state: np.ndarray, steps_left: int, count: int, *flags: int
+        self, carry: Carry, state: np.ndarray, steps_left: int, count: int, *flags: int, given: tuple[Any, ...] = ()
     ) -> tuple[Carry, np.ndarray]:
-        """Take `count` steps, and learn from how long they took."""
-        carry, report, seconds = self._timed(carry, state, np.array([steps_left, count, *flags], np.int32))
-        each, self._has_run = seconds / count if count else self.seconds, self._has_run or count > 0
-        self.seconds += (_RISE if each > self.seconds else _FALL) * (min(each, _STALL * self.seconds) - self.seconds)
+        """Take `count` steps, and learn from how long they took. What is `given` follows the constants."""
+        carry, report, seconds = self._timed(carry, state, np.array([steps_left, count, *flags], np.int32), given)
+        if count:
+            ratio = min(seconds / self.cost(count), _STALL)
+            self.seconds *= 1 + (_RISE if ratio > 1 else _FALL) * (ratio - 1)
+            self._has_run = True
         return carry, report
 
-    def warm_up(self, carry: Carry, state: np.ndarray, steps_left: int, *flags: int) -> Carry:
-        """Compile the program, and time single steps."""
-        times = []
+    def warm_up(
+        self,
+        carry: Carry,
+        state: np.ndarray,
+        steps_left: int,
+        *flags: int,
+        given: tuple[Any, ...] = (),
+        keeps: bool = True,
+    ) -> Carry:
+        """Compile the program, and time single steps. If it `keeps` its carry, each goes on from the last."""
+        times: tuple[list[float], list[float]] = [], []  # of no step, and of one
         for _ in range(1 + _WARM_UP_RUNS):
-            carry, _, seconds = self._timed(carry, state, np.array([steps_left, 1, *flags], np.int32))
-            times.append(seconds)
-            if sum(times[1:]) > _WARM_UP_SECONDS:
+            for count, timings in enumerate(times):
+                after, _, seconds = self._timed(carry, state, np.array([steps_left, count, *flags], np.int32), given)
+                timings.append(seconds)
+            carry = after if keeps else carry
+            if sum(times[1][1:]) > _WARM_UP_SECONDS:
                 break
-        self.seconds = self._first_seconds = self._usual = statistics.median(times[1:])
-        self.quickest = min(times)
-        return carry
+        idle, busy = (statistics.median(timings[1:]) for timings in times)
+        self._call_seconds = min(idle, _MOST_IDLE * busy)
+        self.seconds = self._first_seconds = self._usual = busy - self._call_seconds
+        self.quickest = min(times[1])
+        return after
 
     def start_episode(self) -> None:
         """Late decisions are cheaper, so an episode starts from what the last one's first cost."""
@@ -96,22 +107,32 @@ class TimedProgram:
             self._first_seconds = min(self.seconds, self._usual)
         self._has_run = False
 
-    def steps_before(self, deadline: float) -> int:
-        """How many steps to take before reading the clock again; 0 once none fits."""
-        fitting = time_left(deadline) / self.seconds
+    def cost(self, count: int) -> float:
+        """The seconds of a call for so many steps."""
+        return self._call_seconds + count * self.seconds
+
+    def steps_in(self, seconds: float) -> int:
+        """How many steps to take in so many `seconds`, before reading the clock again; 0 if none fits."""
+        fitting = (seconds - self._call_seconds) / self.seconds
         return 0 if fitting < 1 else max(1, int(_BATCH_SHARE * fitting))
 
-    def _timed(self, carry: Carry, state: np.ndarray, flags: np.ndarray) -> tuple[Carry, np.ndarray, float]:
-        began = time.perf_counter()
-        after, report = self.compiled(carry, state, flags, *self._constants)
+    def _timed(
+        self, carry: Carry, state: np.ndarray, flags: np.ndarray, given: tuple[Any, ...]
+    ) -> tuple[Carry, np.ndarray, float]:
+        began = now()
+        after, report = self.compiled(carry, state, flags, *self._constants, *given)
         report = np.asarray(report)
-        return after._replace(memory=self._merge(carry.memory, after.memory)), report, time.perf_counter() - began
+        return after, report, now() - began
+
+
+def now() -> float:
+    return time.perf_counter()
 
 
 def deadline_after(seconds: float) -> float:
     """When a decision that starts now, with a budget of `seconds`, should end."""
-    return time.perf_counter() + FINISH * seconds
+    return now() + FINISH * seconds
 
 
 def time_left(deadline: float) -> float:
-    return deadline - time.perf_counter()
+    return deadline - now()

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from jax import Array
+import jax.numpy as jnp
 
 from gss.errors import InputError, suggest
-from gss.graph.backups import metric
+from gss.graph.kept import metric
 from gss.mpc import elites, perturbations
 from gss.mpc.sequences import GUIDED, PLAIN
 from gss.sampling import noise
@@ -17,15 +17,23 @@ _ONE_SCALE = 0.15  # of the action range, as in the paper's noisy guide actions
 
 @dataclasses.dataclass(frozen=True)
 class Ingredients:
-    # What a pass works on: the sequence over the lookahead, the one over the whole reach, the policy and the graph.
+    # The candidates.
     near: bool = True
     far: bool = True
+    ilqg: bool = True
     policy: bool = True
     graph: bool = True
-    learn_metric: Callable[..., tuple[metric.Metric, Any]] = metric.learn
+    # The race.
+    tracks: bool = True  # whether a sequence is also played with a regulator
+    averts_late_endings: bool = True  # whether it is spared a bad end that comes after its lookahead
+    trusts_graph: bool = True  # whether a graph of few directions is credited with its own value
+    head_starts: bool = True
+    shares_time: bool = True  # whether the shares follow the comparisons
+    keeps_memory: bool = True  # from one decision to the next
+    narrows: bool = True  # whether a box that is far too wide is narrowed for the policy and the graph
+    # The graph and the sequences.
+    learn_metric: Callable[..., tuple[Any, Any]] = metric.improved
     centres: tuple[int, int, int] = elites.Elites.centres  # the sequences that are perturbed
-    followed_layers: Callable[[Array], Array] = lambda depth: depth  # of the last graph, by the next one's nodes
-    next_decision: Callable[[Any, Any], Any] = lambda shifted, fresh: shifted  # what a decision starts from
     draw: noise.Scenarios = noise.shared
     scales: tuple[float, float] = perturbations.SCALES
     plain: float = PLAIN  # the feedback of candidates that do not follow the guide
@@ -35,13 +43,18 @@ class Ingredients:
 SWAPS: dict[str, dict[str, Any]] = {
     "graph-backup": {"graph": False},
     "learned-policy": {"policy": False},
-    "control-sequences": {"near": False, "far": False},
+    "control-sequences": {"near": False, "far": False, "ilqg": False},
     "far-sequence": {"far": False},
-    "learned-metric": {
-        "learn_metric": lambda domain, key, layers, last, rounds: metric.learn(domain, key, layers, last, 0)
-    },
-    "adaptation": {"centres": (elites.GUIDE,) * 3, "followed_layers": lambda depth: 0 * depth},
-    "warm-start": {"next_decision": lambda shifted, fresh: fresh},
+    "ilqg": {"ilqg": False},
+    "tracking": {"tracks": False},
+    "late-endings": {"averts_late_endings": False},
+    "own-value": {"trusts_graph": False},
+    "head-starts": {"head_starts": False},
+    "time-sharing": {"shares_time": False},
+    "useful-box": {"narrows": False},
+    "warm-start": {"keeps_memory": False},
+    "learned-metric": {"learn_metric": lambda domain, key, last, states, moves: (last, jnp.zeros(()))},
+    "adaptation": {"centres": (elites.GUIDE,) * 3},
     "shared-noise": {"draw": noise.independent},
     "several-scales": {"scales": (_ONE_SCALE, _ONE_SCALE)},
     "plain-actions": {"plain": GUIDED},

@@ -1,13 +1,54 @@
-"""Every size and constant of the anytime planner, with its reason."""
+"""The sizes and constants of the race. They were chosen on seeds from 20,000, and are the same for every domain."""
 
 import dataclasses
 from typing import Any
 
 from gss.domain import Domain, check_domain
 from gss.errors import whole_number
+from gss.graph.kept import candidates, stages
 from gss.mpc.elites import LEAST_ROLLOUTS
 from gss.mpc.optimiser import Growth
-from gss.spaces import Finite
+
+# The candidates.
+NEAR_GROWTH = Growth(first=14, iterations=30)  # of its lookahead; a long one that is still raw drowns the first steps
+NEAR_TURN = 3  # iterations, since a new sequence takes two to become the nominal
+FAR_OVERREACH = 1.3  # the far sequence looks so many times as far as the best path lasts,
+LEAST_FAR_STEPS = 20  # which counts as at least this long
+EXPLORING_SHARE = 0.3  # of the far sequence's iterations
+MOST_REGULATED_COORDINATES = 48  # of a state and an action together; linear feedback costs their cube
+MOST_REGULATED_STEPS = 200
+MOST_GRAPH_COORDINATES = 64  # of a state; the graph's metric costs their cube too
+RESOLVED_DIRECTIONS = 2  # even a first graph fills so many
+
+# The useful part of a box. It is narrowed if a pilot's largest action lies between these shares of the range.
+LEAST_USED, MOST_USED = 1e-4, 0.04
+BOX_MARGIN = 2.5  # times that action, to either side of 0
+PILOT_DECISIONS, PILOT_ROUNDS = 16, 4
+
+# The comparison.
+COMPARISON_BATCH = 1500, 16, 128  # episodes: as many as take so many steps together, within this range
+COMPARISON_SHARE = 0.04  # of a round, for a candidate's batches; it plays at least one
+MOST_BATCHES = 16
+SPREAD_STEPS = 8  # over which noise spreads a sequence's states; its regulator weighs departures by that spread
+STANDARD_ERRORS = 1.5  # by which a challenger must be ahead to take the lead
+
+# The challengers' shares of the time, against the leader's 1. The first that is listed leads at the start.
+FIRST_SHARES = {"policy": 1.0, "ilqg": 0.2, "near": 0.5, "far": 0.2, "graph": 8.0}
+NOISELESS_SHARES = {"near": 1.0, "ilqg": 0.3, "far": 1.0, "policy": 0.2, "graph": 0.5}  # feedback is then worth little
+GRAPH_DECLINE = 1 / 3  # of its first share, for each coordinate of the state beyond those that it resolves
+SHARE_FOR_CLOSING = 8.0  # times the part of its gap that a challenger has closed since its best comparison
+MOST_RISE, MOST_SHARE = 2.0, 2.0  # that can be earned so: against its first share, and outright
+FADING = 0.4  # of its share, that a challenger keeps if it has earned less
+LEAST_SHARE, TIED_SHARE = 0.03, 0.3  # the second, for one that is not clearly behind
+# These take their first turn at once, as it is cheap and may settle the route. Where the graph is the favourite, it
+# needs that time, and only the far sequence's path.
+HEAD_STARTS, HEAD_STARTS_BEFORE_A_GRAPH = ("ilqg", "near", "far"), ("far",)
+
+# The rounds.
+ROUND_SECONDS = 0.008  # at least, as each has a dozen calls to pay for
+ROUND_GROWTH = 0.25  # and at least this share of all the episode's earlier ones
+SAVED_SHARE = 0.4  # of a round: a challenger saves up for a turn and its comparison, or else for this much
+COUNTED_TURNS, COUNTED_BATCHES = 2, 4  # of each candidate, where rounds are counted and not timed
 
 LEAST_SIZES = {
     "width": 2,
@@ -22,71 +63,36 @@ LEAST_SIZES = {
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The defaults were chosen on seeds from 10,000, and are the same for every domain."""
+    """The sizes, which `AnytimePlanner` describes."""
 
-    # The sizes, which `AnytimePlanner` describes.
-    width: int = 96
+    width: int = 256
     n_actions: int = 8
-    depth: int = 12
+    depth: int = 16
     lookahead: int = 50
     reach: int = 1000
     rollouts: int = 192
     scenarios: int = 4
-    growth: Growth = Growth(first=14, iterations=100)  # noqa: RUF009 - of the near sequence's lookahead
-    exact_growth: Growth = Growth(first=30, iterations=10)  # noqa: RUF009 - with no noise for far steps to magnify
-    exploring_every: int = 15  # iterations on the far sequence, of which the first looks for a new path
-
-    # The graph. The root is one node and makes the decision, so it gets many more candidates and draws of the noise.
-    draws: int = 16
-    root_actions: int = 64
-    root_draws: int = 128
-    tail_scenarios: int = 2  # one antithetic pair
-    # What each eight nodes of a layer follow.
-    paths: tuple[str, ...] = ("graph", "sequence", "optimistic", "policy", "graph", "graph", "optimistic", "graph")
-    # Before each graph the metric is improved for some rounds, on noisy paths around the optimistic sequence.
-    metric_rounds: int = 3
-    metric_paths: int = 32
-    metric_exploration: float = 0.2  # of the action range
-
-    # The comparison by simulation.
-    comparison_batch: tuple[int, int, int] = 3000, 32, 128  # episodes: so many steps together, within this range
-    comparison_memory: float = 0.7  # the weight of each comparison against the next
-    finite_episodes: int = 2  # times as many for a finite set, where a wrong choice costs more than a small step
-    disaster: float = 4.0  # median absolute deviations below the median: further than ordinary bad luck goes
-    short_sighted_steps: int = 6  # that the lookahead grows by whenever the policy beats the sequence without noise
-    most_first_actions: int = 8  # of a finite set that are each tried as the first action
-
-    # Sharing the time. Each activity has its least share, and the rest goes by a running count of comparisons won.
-    least_share: float = 0.1
-    # What the policy gets besides while it clearly improves, and trails the leader by no more than so many median
-    # absolute deviations of its return. Where luck is far smaller than that gap, replanning is feedback enough.
-    learning_share: float = 1.8
-    learning_gap: float = 2.2
-    # What graphs get besides at the start of an episode, where they choose its route, if they resolve the noise along
-    # every direction of at least this importance. It fades as a win does.
-    opening_share: float = 1.2
-    least_importance: float = 0.15
-    opening_passes: int = 5  # then the first pass is one in so many, to see early whether the policy needs the time
-    first_wins: tuple[tuple[str, float], ...] = ("near", 0.7), ("far", 0.2), ("policy", 0.2)
-    win_memory: float = 0.75
-    pass_seconds: float = 0.004  # between comparisons,
-    pass_comparisons: float = 8.0  # or as long as this many of them take, if that is longer
-    # What a pass holds where passes are counted and not timed.
-    counted_steps: tuple[tuple[str, int], ...] = ("near", 12), ("far", 2), ("policy", 12), ("graph", 1)
 
     @classmethod
     def checked(cls, domain: Domain, **sizes: Any) -> "Settings":
         """The settings for `domain` with these sizes, cut to its horizon. A size of None takes its default."""
         check_domain(domain)
         given = {name: whole_number(name, size, LEAST_SIZES[name]) for name, size in sizes.items() if size is not None}
-        if isinstance(domain.actions, Finite):  # as many pairs as a box gets, in more layers
-            given.setdefault("depth", cls.depth * max(cls.n_actions // len(domain.actions.values), 1))
-        wanted = cls(**given)  # type: ignore[arg-type]
-        depth = min(wanted.depth, domain.horizon)
-        lookahead = min(max(wanted.lookahead, depth), domain.horizon)
+        wanted = cls(**{"n_actions": candidates.count(domain.actions, None)} | given)
+        lookahead = min(wanted.lookahead, domain.horizon)
         reach = min(max(wanted.reach, lookahead), domain.horizon)
-        return dataclasses.replace(wanted, depth=depth, lookahead=lookahead, reach=reach)
+        return dataclasses.replace(wanted, lookahead=lookahead, reach=reach)
 
     @property
     def sizes(self) -> dict[str, int]:
-        return {name: getattr(self, name) for name in LEAST_SIZES}
+        return dataclasses.asdict(self)
+
+    def regulated_steps(self, domain: Domain) -> int:
+        """For how many linear feedback is worked out, by iLQG or to track a sequence. It is 0 for a large domain."""
+        is_small = domain.state_dim + domain.actions.dim <= MOST_REGULATED_COORDINATES
+        return min(self.reach, MOST_REGULATED_STEPS) if is_small else 0
+
+    def builder(self, domain: Domain) -> stages.Builder:
+        """Of the graph, whose one set of nodes stands for all its layers. Its sizes are kept within what it allows."""
+        n_actions = min(max(self.n_actions, candidates.LEAST), candidates.MOST)
+        return stages.Builder.checked(domain, min(self.width * self.depth, stages.MOST_WIDTH), n_actions, stages.DRAWS)

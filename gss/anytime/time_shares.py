@@ -1,58 +1,71 @@
-"""Sharing a decision's time among the planner's activities, with more for those that win the comparisons."""
+"""Who leads, and how the time is shared: a challenger gets more of it the faster it closes its gap to the leader."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+from collections.abc import Mapping
 
-from gss.anytime.deadline import TimedProgram, time_left
-from gss.anytime.settings import Settings
+from gss.anytime import settings
+from gss.anytime.comparison import Gap
+
+
+@dataclasses.dataclass
+class Standing:
+    """Of one candidate, in one episode."""
+
+    share: float  # of the time, against the leader's 1
+    credit: float = 0.0  # seconds that it has saved up
+    seconds: float = 0.0  # that it has had
+    compared_at: float = 0.0  # those, at its last comparison
+    earlier_gap: float | None = None  # for each step left; it falls to a smaller gap at once, and rises slowly
+    turns: int = 0  # that it had finished by its last comparison
+
+    def closed(self, gap: float, error: float) -> float | None:
+        """The part of its earlier gap that it has surely closed, if it had one. This `gap` is then remembered."""
+        earlier = self.earlier_gap
+        weight = min(2 * (1 - self.compared_at / self.seconds), 1.0) if self.seconds else 1.0
+        self.compared_at = self.seconds
+        if earlier is None:
+            self.earlier_gap = gap
+            return None
+        self.earlier_gap = min(earlier + weight * (gap - earlier), gap)
+        return 1 - (gap + error) / earlier if earlier > 0 else 0.0
 
 
 class TimeShares:
-    """For one episode. An activity whose step is longer than its share saves up, over several decisions if need be."""
+    """For one episode. The first of the `shares` leads until a challenger beats it."""
 
-    def __init__(self, settings: Settings, activities: Mapping[str, TimedProgram], comparison: TimedProgram) -> None:
-        self._settings, self._activities, self._comparison = settings, activities, comparison
-        self._wins = {name: dict(settings.first_wins).get(name, 0.0) for name in activities}
-        self._extra = {"policy": 0.0, "graph": 0.0}
-        self._undecided = False  # between the graph and the policy, before any comparison
-        self._credit = dict.fromkeys(activities, 0.0)  # seconds
+    def __init__(self, shares: Mapping[str, float], head_starts: list[str], adapts: bool) -> None:
+        self.standings = {name: Standing(share) for name, share in shares.items()}
+        self.head_starts = head_starts
+        self.leader = next(iter(shares))
+        self._first_shares, self._adapts = shares, adapts
 
-    def run_pass(self, deadline: float, run: Callable[[str, int], object]) -> bool:
-        """`run` each activity for its number of steps, and leave time to compare. Says whether another pass fits."""
-        settings, end = self._settings, deadline - self._comparison.seconds
-        usual = max(settings.pass_seconds, settings.pass_comparisons * self._comparison.seconds)
-        passes = max(int(time_left(deadline) / usual), 1)
-        short, self._undecided = self._undecided and time_left(deadline) > usual, False
-        passes = max(passes, settings.opening_passes) if short else passes
-        seconds = max(time_left(end), 0.0) / passes
-        shares = {name: settings.least_share + wins + self._extra.get(name, 0.0) for name, wins in self._wins.items()}
-        for name, program in self._activities.items():
-            earned = self._credit[name] + seconds * shares[name] / sum(shares.values())
-            self._credit[name] = min(earned, seconds + program.seconds)
-            self._spend(name, min(int(self._credit[name] / program.seconds), program.steps_before(end)), run)
-        if short:  # whatever it shows, the first decision gets a graph
-            self._credit["graph"] = self._activities["graph"].seconds
-        if passes > 1 and self._activities:
-            return True
-        for name in sorted(shares, key=shares.__getitem__, reverse=True):
-            while count := self._activities[name].steps_before(end):
-                self._spend(name, count, run)
-        return False
+    @property
+    def challengers(self) -> list[str]:
+        return [name for name in self.standings if name != self.leader]
 
-    def open(self, fine: bool, finite: bool) -> None:
-        """Before an episode's first comparison: whether a graph can resolve the noise, and whether actions are finite.
+    def save_up(self, seconds: float) -> None:
+        """Add each challenger's share of a round of so many `seconds` to its credit."""
+        challengers = [self.standings[name] for name in self.challengers]
+        total = 1 + sum(standing.share for standing in challengers)
+        for standing in challengers:
+            standing.credit = min(standing.credit + seconds * standing.share / total, seconds)
 
-        A finite choice may end the episode at once, before a policy that started slowly has learned to wait.
-        """
-        self._undecided = fine and not finite
-        self._extra = {"policy": self._settings.learning_share * finite, "graph": self._settings.opening_share * fine}
+    def charge(self, name: str, seconds: float) -> None:
+        standing = self.standings[name]
+        standing.seconds += seconds
+        if name != self.leader:
+            standing.credit -= seconds
 
-    def observe(self, winner: str, learning: float) -> None:
-        """After a comparison: its `winner`, and how clearly the policy is `learning`, from 0 to 1."""
-        memory = self._settings.win_memory
-        self._extra = {"policy": self._settings.learning_share * learning, "graph": memory * self._extra["graph"]}
-        self._wins = {name: memory * wins + (1 - memory) * (name == winner) for name, wins in self._wins.items()}
-
-    def _spend(self, name: str, count: int, run: Callable[[str, int], object]) -> None:
-        if count:
-            run(name, count)
-            self._credit[name] = max(self._credit[name] - count * self._activities[name].seconds, 0.0)
+    def observe(self, name: str, gap: Gap, steps_left: int) -> None:
+        """After a challenger's comparison with the leader."""
+        if gap.mean < -settings.STANDARD_ERRORS * gap.error:
+            deposed, self.leader = self.leader, name
+            self.standings[deposed].share = min(self._first_shares[deposed], settings.MOST_SHARE)
+            self.standings[deposed].earlier_gap = None
+        elif self._adapts:
+            standing = self.standings[name]
+            most = min(settings.MOST_RISE * self._first_shares[name], settings.MOST_SHARE)
+            closed = standing.closed(gap.mean / steps_left, gap.error / steps_left)
+            earned = standing.share if closed is None else settings.SHARE_FOR_CLOSING * closed
+            least = settings.LEAST_SHARE if gap.mean > gap.error else settings.TIED_SHARE
+            standing.share = max(min(max(earned, settings.FADING * standing.share), most), least)

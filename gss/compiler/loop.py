@@ -73,12 +73,3 @@ def chosen(condition: Array, first: Callable[[], Array], second: Array) -> Array
     C can then skip `first`. Under `vmap` a branch would copy all that it closes over for every rollout.
     """
     return lax.cond(condition, first, lambda: second) if _printing.get() else jnp.where(condition, first(), second)
-
-
-def summed(function: Callable[[Array], Array], rows: Array) -> Array:
-    """The sum of `function` over `rows`, for use in a step. C needs it as a loop, and XLA as one operation."""
-    if not _printing.get():
-        return jax.vmap(function, 1, -1)(rows.T).sum(axis=-1)  # XLA vectorises only along the last axis
-    function = jax.jit(function)  # so that it is traced once
-    zero = jnp.zeros_like(function.eval_shape(jax.ShapeDtypeStruct(rows.shape[1:], rows.dtype)))
-    return lax.scan(lambda total, row: (total + function(row), None), zero, rows)[0]

@@ -26,12 +26,16 @@ _ELITE_SHARE, _LEAST_ELITES = 1 / 8, 4  # few enough to move quickly, and enough
 _GROUPS = 6  # equal shares of the new candidates: five of perturbations, and one of bang-bang sequences
 _MOMENTUM = 0.5  # of the elite mean's distance from its lagging average
 _LAG = 0.7  # the share of that average that an iteration keeps
+# The nominal's perturbations shrink while fewer than this share do it no harm, and otherwise grow back to full size.
+_SUCCESS, _LEAST_ZOOM = 0.1, 1e-3
+_ZOOM_RATE = 5.0  # the change of their size's logarithm in an iteration, for each unit of that share
 
 
 class EliteParams(NamedTuple):
     kept: ControlSequence  # [T, m, 8]
     feedback: Array  # 1 if the nominal is best followed guided, 0 if plain
     lagging: ControlSequence  # [T, m]: a running average of elite means
+    zoom: Array  # the size of the nominal's perturbations, as a share of the bank's
 
     def offered(self, sequence: ControlSequence) -> "EliteParams":
         """With `sequence` [T, m] among the candidates of the next iterations."""
@@ -64,16 +68,16 @@ class Elites:
 
     def init(self, domain: Domain, sequence: ControlSequence) -> EliteParams:
         kept = jax.tree.map(lambda array: jnp.stack([array] * _KEPT, axis=-1), sequence)
-        return EliteParams(kept, jnp.full((), GUIDED, float), sequence)
+        return EliteParams(kept, jnp.full((), GUIDED, float), sequence, jnp.ones(()))
 
     def sample(self, domain: Domain, params: EliteParams, key: Array) -> Candidates:
         """The kept sequences both ways, perturbations of the centres, and bang-bang sequences."""
         bank_key, bang_key = random.split(key, 2)
         kept, (first, second, third) = params.kept, self.centres
         groups = [(first, GUIDED), (first, self.plain), (second, GUIDED), (second, self.plain), (third, self.plain)]
-        new = self.rollouts - 2 * _KEPT
-        perturbed = len(groups) * 2 * (new // (2 * _GROUPS))  # whole antithetic pairs in each group
+        new, perturbed = self.rollouts - 2 * _KEPT, len(groups) * self._group_size
         changes = jnp.split(perturbations.draw(self.bank, bank_key, perturbed), len(groups), axis=2)
+        changes[:2] = [params.zoom * change for change in changes[:2]]
         bang_bang = perturbations.bang_bang(domain, bang_key, len(kept.actions), new - perturbed)
         blocks = [(kept.offsets(way), way) for way in (GUIDED, self.plain)]
         blocks += [
@@ -104,10 +108,22 @@ class Elites:
         guide = (picked.actions if domain.guide is None else picked.guided)[..., 2], picked.guided[..., 2]
         kept = ControlSequence(*map(renewed, picked, params.lagging, params.kept, guide))
         lagging = jax.tree.map(lambda old, new: _LAG * old + (1 - _LAG) * new, params.lagging, kept.member(ELITE_MEAN))
-        return EliteParams(kept, scored.feedback[winner], lagging)
+        return EliteParams(kept, scored.feedback[winner], lagging, self._zoomed(params.zoom, scores))
 
     def shift(self, params: EliteParams) -> EliteParams:
-        return EliteParams(params.kept.shifted(), params.feedback, params.lagging.shifted())
+        return params._replace(kept=params.kept.shifted(), lagging=params.lagging.shifted())
 
     def nominal(self, params: EliteParams) -> ControlSequence:
         return params.kept.member(NOMINAL)
+
+    @property
+    def _group_size(self) -> int:
+        """In whole antithetic pairs."""
+        return 2 * ((self.rollouts - 2 * _KEPT) // (2 * _GROUPS))
+
+    def _zoomed(self, zoom: Array, scores: Array) -> Array:
+        """Rechenberg's success rule, on the first two groups. The useful actions may be a tiny part of the box."""
+        unperturbed = scores[np.array([0, _KEPT]) + self.centres[0]]
+        perturbed = scores[2 * _KEPT :][: 2 * self._group_size].reshape(2, -1)
+        success = (perturbed >= unperturbed[:, None]).mean(axis=1)[jnp.argmax(unperturbed)]
+        return jnp.clip(zoom * jnp.exp(_ZOOM_RATE * (success - _SUCCESS)), _LEAST_ZOOM, 1.0)

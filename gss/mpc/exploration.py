@@ -17,7 +17,8 @@ from gss.rollouts import rollout
 from gss.sampling import random
 
 _WIDTH = 128
-_HELD_STEPS = 10  # for which a node holds its action
+_LAYERS, _LEAST_HOLD = 32, 3  # the most layers, and the least steps of one
+_OVERSHOOT = 4.0  # varied steps are log-uniform up to so many times the most, and are then cut to that
 _PERSISTENCE = 0.5  # the chance that it holds its parent's for as long again
 _GREEDY_SHARE = 0.125  # of a layer that descends from the node with the best return so far, so as to keep what is found
 _NOVELTY = 2.0  # the power of a node's isolation that its chance of being drawn goes with
@@ -39,19 +40,26 @@ class _Layers(NamedTuple):
     work: Array
 
 
+def varied_steps(key: Array, steps: Array) -> Array:
+    """For one of many searches: often all the `steps`, and else fewer, as a short search can switch actions sooner."""
+    drawn = _LAYERS * (_OVERSHOOT * steps / _LAYERS) ** random.uniform(key)
+    return jnp.clip(drawn.astype(jnp.int32), 1, steps)
+
+
 def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_steps: int) -> Route:
     """The best of the paths from `state` [n] that end, or last for `steps`. It may be traced, up to `most_steps`."""
-    most_layers, count = -(-most_steps // _HELD_STEPS), -(-steps // _HELD_STEPS)
-    calm = jnp.zeros((_HELD_STEPS, domain.noise_dim, 1))
+    hold = jnp.maximum(-(-steps // _LAYERS), _LEAST_HOLD)  # the steps of a layer
+    count = -(-steps // hold)
+    no_noise = jnp.zeros((max(-(-most_steps // _LAYERS), _LEAST_HOLD), domain.noise_dim, 1))
 
     def extend(t: Array, layers: _Layers) -> _Layers:
         action_key, keep_key, parent_key = random.split(random.fold(key, t), 3)
         inherited = layers.actions[t - 1][:, layers.parents[t]]
         kept = (random.uniform(keep_key, (_WIDTH,)) < _PERSISTENCE) & (t > 0)
         actions = jnp.where(kept, inherited, perturbations.levels(domain, action_key, _WIDTH))
-        held = jnp.minimum(steps - t * _HELD_STEPS, _HELD_STEPS)
-        played = rollout(domain, lambda t, state, action: action, layers.states, calm, held, [actions[None]])
-        returns = layers.returns + domain.discount ** (t * _HELD_STEPS) * played.returns
+        held = jnp.minimum(steps - t * hold, hold)
+        played = rollout(domain, lambda t, state, action: action, layers.states, no_noise, held, [actions[None]])
+        returns = layers.returns + domain.discount ** (t * hold) * played.returns
         returns = jnp.where(jnp.isnan(returns), -jnp.inf, returns)
         live = (played.weights > 0) & jnp.isfinite(returns + played.states.sum(axis=0))
 
@@ -77,15 +85,15 @@ def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_step
     first = _Layers(
         jnp.tile(state[:, None], _WIDTH),
         jnp.zeros(_WIDTH),
-        jnp.zeros((most_layers, domain.actions.dim, _WIDTH)),
-        jnp.zeros((most_layers, _WIDTH), jnp.int32),
+        jnp.zeros((_LAYERS, domain.actions.dim, _WIDTH)),
+        jnp.zeros((_LAYERS, _WIDTH), jnp.int32),
         (jnp.full((), -jnp.inf, float), jnp.int32(0), jnp.int32(0)),
         jnp.zeros(()),
     )
     layers = lax.fori_loop(jnp.int32(0), count, extend, first)
     _, last, node = layers.best
-    actions = lax.scan(trace_back, node, jnp.arange(most_layers), reverse=True)[1]
-    return Route(jnp.repeat(actions, _HELD_STEPS, axis=0)[:most_steps], layers.work)
+    actions = lax.scan(trace_back, node, jnp.arange(_LAYERS), reverse=True)[1]
+    return Route(actions[jnp.minimum(jnp.arange(most_steps) // hold, _LAYERS - 1)], layers.work)
 
 
 def _draw_parents(key: Array, states: Array, returns: Array, live: Array) -> Array:

@@ -23,7 +23,7 @@ from gss.sampling import noise, random
 from gss.spaces import Finite
 
 _UNITS = 16  # hidden; more learn no faster within an episode
-_BLOCK = 6  # Adam steps: enough for their change to stand out from the test's noise
+BLOCK = 6  # Adam steps: enough for their change to stand out from the test's noise
 # A short horizon gives tame gradients even where the first policy is unstable. It grows by this factor with each block.
 _FIRST_HORIZON, _GROWTH = 24.0, 1.2
 # The shares of a block's change that the test tries, and what the winning one does to the step size.
@@ -115,17 +115,17 @@ class PolicyLearner:
         )
         idle = jnp.zeros(())
         current, surveyed = lax.cond(
-            current.steps % _BLOCK == 0, lambda: self._begin(current, begin), lambda: (current, idle)
+            current.steps % BLOCK == 0, lambda: self._begin(current, begin), lambda: (current, idle)
         )
         current, descended = self._descend(current, descend)
         current, tested = lax.cond(
-            current.steps % _BLOCK == 0, lambda: self._test(current, test), lambda: (current, idle)
+            current.steps % BLOCK == 0, lambda: self._test(current, test), lambda: (current, idle)
         )
         return current, surveyed + descended + tested
 
     def progress(self, current: LearnerState) -> Array:
         """How clearly the last blocks have improved the policy, from 0 to 1."""
-        untried = current.steps < _TRIAL_BLOCKS * _BLOCK
+        untried = current.steps < _TRIAL_BLOCKS * BLOCK
         return jnp.where(untried, 1.0, jnp.clip(current.merits.max() / _CLEAR_MERIT, 0.0, 1.0))
 
     @functools.cached_property
@@ -142,7 +142,7 @@ class PolicyLearner:
         )
         merits, sighted = jnp.maximum(current.merits, 0.0), current.adams.square.second.any(axis=(1, 2))
         odds = jnp.cumsum(jnp.nan_to_num(merits / merits.sum()) + jnp.where(sighted, _ODDS, _BLIND_ODDS))
-        block, drawn = current.steps // _BLOCK, (odds < odds[-1] * random.uniform(batch.key)).sum()
+        block, drawn = current.steps // BLOCK, (odds < odds[-1] * random.uniform(batch.key)).sum()
         method = jnp.where(block < len(odds), block, drawn).astype(jnp.int32)
         return current._replace(policy=policy, trial=policy.weights, features=spread, method=method), work
 

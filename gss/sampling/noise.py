@@ -28,6 +28,11 @@ def shared(domain: Domain, key: Array, steps: int, scenarios: int, candidates: i
     return jnp.concatenate([half, -half], axis=2)[:, :, :scenarios]
 
 
+def none(domain: Domain, key: Array, steps: int, scenarios: int, candidates: int) -> Array:
+    """One scenario, without noise."""
+    return jnp.zeros((steps, domain.noise_dim, 1, 1))
+
+
 def independent(domain: Domain, key: Array, steps: int, scenarios: int, candidates: int) -> Array:
     """Draws of its own for every candidate."""
     return random.normal(key, (steps, domain.noise_dim, scenarios if domain.noise_dim else 1, candidates))

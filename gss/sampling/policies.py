@@ -37,11 +37,6 @@ def scheduled(domain: Domain, offsets: Array, feedback: Array | float) -> Policy
     return lambda t, state: at_step(offsets, t) + feedback * guide_or_zero(domain, state)
 
 
-def either(condition: Array, first: Policy, second: Policy) -> Policy:
-    """`first` if the scalar `condition` holds, else `second`."""
-    return lambda t, state: lax.cond(condition, lambda: first(t, state), lambda: second(t, state))
-
-
 def at_step(array: Array, t: Array) -> Array:
     """`array[t]`, or its last entry for a step past its end."""
     return lax.dynamic_index_in_dim(array, t, keepdims=False, allow_negative_indices=False)

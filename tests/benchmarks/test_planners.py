@@ -13,8 +13,10 @@ from benchmarks.planners import anytime, graph, paper
 from benchmarks.suites import expansion, suite_file
 from gss.anytime.settings import Settings
 
+SUITES = {path.stem for path in suite_file.BUILT_IN_FOLDER.glob("*.toml")} - {"ippc2023"}  # that has a test of its own
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in suite_file.BUILT_IN_FOLDER.glob("*.toml")))
+
+@pytest.mark.parametrize("name", sorted(SUITES))
 def test_built_in_suites_are_valid_and_have_the_guide_on_every_domain(name):
     jobs = expansion.make(*suite_file.read(name)).jobs
     settings = {(job.domain, str(job.params)) for job in jobs}
@@ -40,7 +42,7 @@ def test_gss_shrinks_only_where_a_pass_does_not_fit(monkeypatch, seconds_a_step,
     monkeypatch.setattr(anytime, "compiled", compiled)
     domain = gss.domains.load("rotating-ddi")
     sizes = anytime.GSS.build(Setup(domain, anytime.AnytimeOptions(n_actions=8), 0.01)).info
-    assert (sizes != Settings.checked(domain).sizes) == shrunk
+    assert (sizes != Settings.checked(domain, n_actions=8).sizes) == shrunk
     assert sizes["n_actions"] == 8 and sum(compiled(None, domain, (), **sizes)[0].least_seconds.values()) < 0.01
 
 

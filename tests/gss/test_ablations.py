@@ -1,4 +1,7 @@
-"""Each ingredient that an ablation leaves out is there by default, and gone with the ablation."""
+"""Each ingredient that an ablation leaves out is there by default, and gone with the ablation. No race is compiled."""
+
+import dataclasses
+import types
 
 import jax
 import jax.numpy as jnp
@@ -6,12 +9,11 @@ import numpy as np
 import pytest
 
 import gss
-from gss.anytime import ingredients
-from gss.anytime.passes import Passes
-from gss.anytime.settings import Settings
-from gss.graph.backups.metric import Metric
-from gss.graph.model import Model
-from gss.mpc import elites, perturbations
+from gss import anytime_planner
+from gss.anytime import ingredients, lineup, useful_box
+from gss.anytime.comparison import Gap
+from gss.graph.kept import metric
+from gss.mpc import elites
 
 KEY = jax.random.key(0)
 DOMAIN = gss.Domain(
@@ -24,88 +26,102 @@ DOMAIN = gss.Domain(
     horizon=8,
     guide=lambda s: -s,
 )
-SETTINGS = Settings.checked(DOMAIN, depth=2, lookahead=4, width=16)
+NARROWED = dataclasses.replace(DOMAIN, actions=gss.Box([-0.1, -0.1], [0.1, 0.1]))
 
 
-def passes_without(*names):
-    chosen = ingredients.without(names)
-    banks = {
-        name: jnp.asarray(perturbations.multiscale_bank(DOMAIN, steps, SETTINGS.rollouts, chosen.scales))
-        for name, steps in (("near", 4), ("far", 8))
-    }
-    return Passes(Model(DOMAIN), SETTINGS, chosen, banks)
+class Part:
+    """Stands in for what would be compiled, and keeps its arguments."""
+
+    def __init__(self, *arguments):
+        self.arguments, self.calls = arguments, []
+        self.timed = types.SimpleNamespace(start_episode=lambda: None, values=list)
+
+    def start(self, seed):
+        self.calls.append("start")
+
+    def shift(self):
+        self.calls.append("shift")
 
 
-@pytest.fixture(scope="module")
-def memory():
-    """With a nominal sequence far from the guide's, and a graph."""
-    memory = jax.jit(passes_without().init)()
-    kept = memory.near.params.kept
-    kept = kept._replace(actions=(kept.actions + 50).at[..., elites.GUIDE].set(0.0))
-    return memory._replace(near=memory.near._replace(params=memory.near.params._replace(kept=kept)))
+def uncompiled(*without):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lineup, "Iterating", Part)
+        patch.setattr(lineup, "GraphRunner", Part)
+        patch.setattr(anytime_planner, "Comparison", Part)
+        patch.setattr(useful_box, "narrowed", lambda *_: NARROWED)
+        return gss.AnytimePlanner(DOMAIN, lookahead=4, without=without)
 
 
-def candidates(passes, memory):
-    return jax.jit(lambda: passes._optimiser("near").update.sample(DOMAIN, memory.near.params, KEY))()
+def candidate(planner, name):
+    return planner._runners[name].arguments[1]
 
 
-def follows_the_nominal(passes, memory):
-    return float(jnp.median(candidates(passes, memory).offsets)) > 25 and passes.ingredients.followed_layers(2) == 2
+def sampled(planner):
+    """Around a nominal sequence far from the guide's."""
+    near = candidate(planner, "near")
+    params = near.start().params
+    kept = params.kept._replace(actions=(params.kept.actions + 50).at[..., elites.GUIDE].set(0.0))
+    return jax.jit(lambda: near.update.sample(DOMAIN, params._replace(kept=kept), KEY))()
 
 
-def has_plain_candidates(passes, memory):
-    return bool((candidates(passes, memory).feedback == 0).any())
-
-
-def keeps_the_sequence(passes, memory):
-    return float(jax.jit(passes.shift)(memory).near.params.kept.actions.max()) == 50
-
-
-def shares_noise(passes, memory):
-    drawn = passes._optimiser("near").draw(DOMAIN, KEY, 4, 2, 10)
+def shares_noise(planner):
+    drawn = candidate(planner, "near").draw(DOMAIN, KEY, 4, 2, 10)
     return bool((drawn == drawn[..., :1]).all())
 
 
-def has_many_scales(passes, memory):
-    sizes = np.abs(passes.banks["near"]).max(axis=(0, 1))
+def has_many_scales(planner):
+    sizes = np.abs(candidate(planner, "near").update.bank).max(axis=(0, 1))
     return np.quantile(sizes, 0.9) > 20 * np.quantile(sizes, 0.1)
 
 
-def ignores_what_does_not_matter(passes, memory):
-    learn = jax.jit(lambda layers: passes.ingredients.learn_metric(DOMAIN, KEY, layers, Metric.plain(2), 3)[0])
-    return float(learn(jax.random.normal(KEY, (1, 64, 2))).importance[1]) < 0.1
+def ignores_what_does_not_matter(planner):
+    learn = planner._runners["graph"].arguments[0].learn_metric
+    axes = jax.jit(lambda pair: learn(DOMAIN, KEY, metric.plain(DOMAIN), *pair)[0].axes)(
+        jax.random.normal(KEY, (2, 64, 2))
+    )
+    return np.abs(axes[:, 1]).max() < 0.3 * np.abs(axes[:, 0]).max()
 
 
-def can_lead(entry):
-    def check(passes, memory):
-        index = passes.entries.index(entry)
-        standings = memory.standings._replace(returns=memory.standings.returns.at[index].set(1.0))
-        return int(passes.leader(memory._replace(standings=standings))) == index
+def keeps_its_memory(planner):
+    planner._shift()
+    return planner._runners["near"].calls == ["start", "shift"]
 
-    return check
+
+def starves_a_loser(planner):
+    shares = planner._race._shares
+    for _ in range(5):
+        shares.observe("near", Gap(1.0, 0.1), 8)
+    return shares.standings["near"].share < 0.1
 
 
 SIGNS = {
-    "adaptation": follows_the_nominal,
-    "plain-actions": has_plain_candidates,
-    "warm-start": keeps_the_sequence,
+    "graph-backup": lambda planner: "graph" in planner._runners,
+    "control-sequences": lambda planner: bool({"near", "far", "ilqg"} & set(planner._runners)),
+    "far-sequence": lambda planner: "far" in planner._runners,
+    "ilqg": lambda planner: "ilqg" in planner._runners,
+    "learned-policy": lambda planner: hasattr(candidate(planner, "policy"), "learner"),
+    "tracking": lambda planner: planner._comparison.arguments[0].tracked_steps > 0,
+    "late-endings": lambda planner: planner._comparison.arguments[0].averts_late_endings,
+    "own-value": lambda planner: planner._runners["graph"].arguments[1],
+    "head-starts": lambda planner: bool(planner._race._shares.head_starts),
+    "time-sharing": starves_a_loser,
+    "useful-box": lambda planner: candidate(planner, "policy").learner.domain is NARROWED,
+    "warm-start": keeps_its_memory,
+    "learned-metric": ignores_what_does_not_matter,
+    "adaptation": lambda planner: float(jnp.median(sampled(planner).offsets)) > 25,
+    "plain-actions": lambda planner: bool((sampled(planner).feedback == 0).any()),
     "shared-noise": shares_noise,
     "several-scales": has_many_scales,
-    "learned-metric": ignores_what_does_not_matter,
-    "graph-backup": can_lead("graph"),
-    "control-sequences": can_lead("near"),
-    "far-sequence": can_lead("far"),
 }
 
 
-@pytest.mark.parametrize("name", SIGNS)
-def test_an_ingredient_shows_unless_it_is_left_out(name, memory):
-    assert SIGNS[name](passes_without(), memory)
-    assert not SIGNS[name](passes_without(name), memory)
+@pytest.mark.parametrize("name", ingredients.SWAPS)
+def test_an_ingredient_shows_unless_it_is_left_out(name):
+    assert SIGNS[name](uncompiled())
+    assert not SIGNS[name](uncompiled(name))
 
 
 def test_without_the_learned_policy_and_the_others_it_plays_the_guide():
-    assert set(ingredients.SWAPS) == {*SIGNS, "learned-policy"}
     planner = gss.AnytimePlanner(DOMAIN, without=["learned-policy", "graph-backup", "control-sequences"])
     assert list(planner.least_seconds) == ["comparison"]
     for limit in ({"passes": 2}, {"seconds": 0.002}):

@@ -1,20 +1,17 @@
 """The anytime planner against known optima, with counted passes so that nothing depends on the clock."""
 
 import dataclasses
-import types
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 import gss
-from gss.anytime import deadline
 from gss.anytime.deadline import Carry, TimedProgram
-from gss.compiler import compiling
 from gss.graph.backups import moments, regression
 from gss.graph.backups.metric import Metric
+from tests.gss.sale import sale, worth_of_waiting
 
 
 def play(domain, planner, seeds, passes):
@@ -59,50 +56,14 @@ def test_it_reaches_the_riccati_optimum_whatever_the_units(regulator):
     assert returns[0] == returns[2] != returns[1]
 
 
-@pytest.mark.parametrize("budget", [0.002, 0.01, 0.5])
-def test_one_compilation_fills_any_budget_on_a_simulated_clock(regulator, monkeypatch, budget):
-    _, planner = regulator
-    clock = types.SimpleNamespace(now=0.0)
-    clock.perf_counter = lambda: clock.now
-    monkeypatch.setattr(deadline, "time", clock)
-    programs = dict.fromkeys(planner._programs, 0.0002) | {planner._activities["graph"]: 0.001}
-    monkeypatch.setattr(compiling, "jit", lambda *arguments: pytest.fail("it compiles again"))
-    for program, seconds in programs.items():
-
-        def run(carry, state, flags, *rest, real=program.compiled, seconds=seconds):
-            clock.now += seconds * flags[1]
-            return real(carry, state, flags, *rest)
-
-        monkeypatch.setattr(program, "compiled", run)
-        for cost in "_first_seconds", "_usual":
-            monkeypatch.setattr(program, cost, seconds)
-    planner.reset()
-    choice = planner.plan([1e4, 0.0], 25, seconds=budget)
-    assert 0.85 * budget < clock.now <= budget
-    assert choice.passes >= max(1, 100 * budget)
-
-
 def test_the_graph_prices_an_option_that_a_fixed_plan_cannot_see():
-    """Sell one unit, now or at a later random price. Waiting is worth more than the mean price only with feedback."""
-    domain = gss.Domain(
-        name="sale",
-        initial=lambda key: jnp.array([0.0, 0.5]),
-        step=lambda s, a, xi: jnp.array([a[0], xi[0]]),
-        noise_dim=1,
-        reward=lambda s, a, x: a[0] * s[1],
-        actions=gss.Finite([[0.0], [1.0]]),
-        horizon=8,
-        terminal=lambda s: s[0] > 0.5,
-    )
-    worth = 0.0
-    for _ in range(7):
-        worth = worth * norm.cdf(worth) + norm.pdf(worth)
-    returns = play(domain, gss.AnytimePlanner(domain, without=["learned-policy"]), range(150), passes=3)
+    domain, worth = sale(8), worth_of_waiting(8)
+    returns = play(domain, gss.AnytimePlanner(domain, without=["learned-policy", "far-sequence"]), range(150), passes=1)
     assert returns.mean() == pytest.approx(worth, abs=3 * returns.std() / np.sqrt(150))
     assert returns.mean() > 0.9  # selling at once gives 0.5
 
 
-def test_its_backup_gives_exact_values_where_the_layer_covers_and_less_where_not():
+def test_the_regression_backup_gives_exact_values_where_the_layer_covers_and_less_where_not():
     domain = dataclasses.replace(
         gss.domains.load("windy-cliff"),
         step=lambda s, a, xi: s + a + 0.4 * xi,
@@ -156,7 +117,7 @@ def test_a_slow_spell_bars_a_step_neither_for_long_nor_in_the_next_episode(monke
     program, carry = TimedProgram(lambda carry, *_: (carry, jnp.zeros(1))), Carry.first(jnp.zeros(1), 0)
 
     def taking(seconds):
-        monkeypatch.setattr(program, "_timed", lambda carry, *_: (carry, np.zeros(1), seconds))
+        monkeypatch.setattr(program, "_timed", lambda carry, _, flags, given: (carry, np.zeros(1), seconds * flags[1]))
 
     def stall():
         taking(100.0)

@@ -1,17 +1,20 @@
 """`gss` as a suite plays it: whole episodes under a deadline, with a simulated clock so that they repeat exactly."""
 
+import dataclasses
 import types
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 import gss
 from benchmarks.execution.episodes import Environment
-from gss.anytime.deadline import TimedProgram
+from gss.compiler import compiling
+from tests.gss.sale import sale, worth_of_waiting
 
 CALL_SECONDS, STEP_SECONDS = 1e-4, 5e-9  # about what a program's call and a step of a small simulator take
+EDGE_STEPS = 5  # a graph's step, with its search for the nearest node, costs so many others
+WORK_IN_REPORT = {"improved": -1, "searched": -1, "advance": -1, "played": 1}  # by the name of a program's function
 STEPS, DRIFT, EFFORT, NOISE = 12, 1.1, 0.5, 0.3
 
 UNSTABLE = gss.Domain(
@@ -23,16 +26,7 @@ UNSTABLE = gss.Domain(
     actions=gss.Box([-4.0], [4.0]),
     horizon=STEPS,
 )
-SALE = gss.Domain(
-    name="sale",
-    initial=lambda key: jnp.array([0.0, 0.5]),
-    step=lambda s, a, xi: jnp.array([a[0], xi[0]]),
-    noise_dim=1,
-    reward=lambda s, a, x: a[0] * s[1],
-    actions=gss.Finite([[0.0], [1.0]]),
-    horizon=STEPS,
-    terminal=lambda s: s[0] > 0.5,
-)
+SALE = sale(STEPS)
 
 
 def unstable_regret(state, action, steps_left):
@@ -44,25 +38,29 @@ def unstable_regret(state, action, steps_left):
 
 
 def sale_regret(state, action, steps_left):
-    waiting = 0.0
-    for _ in range(steps_left - 1):
-        waiting = waiting * norm.cdf(waiting) + norm.pdf(waiting)
+    waiting = worth_of_waiting(steps_left)
     return max(state[1], waiting) - (state[1] if action[0] else waiting)
 
 
 @pytest.fixture(scope="module")
 def clock():
     """A list that holds the time. Only a call of a compiled program moves it, by the simulator steps that it took."""
-    now, timed = [0.0], TimedProgram._timed
+    now, program = [0.0], compiling.program
 
-    def charged(program, carry, state, flags):
-        after, report, _ = timed(program, carry, state, flags)
-        seconds = CALL_SECONDS + STEP_SECONDS * float(after.work - carry.work)
-        now[0] += seconds
-        return after, report, seconds
+    def charging(function, *options, **named):
+        compiled = program(function, *options, **named)
+
+        def call(*arguments):
+            result = compiled(*arguments)
+            if (name := function.__name__) in WORK_IN_REPORT:
+                work = float(np.asarray(result[1])[WORK_IN_REPORT[name]])
+                now[0] += CALL_SECONDS + STEP_SECONDS * work * (EDGE_STEPS if name in ("advance", "searched") else 1)
+            return result
+
+        return call
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(TimedProgram, "_timed", charged)
+        patch.setattr(compiling, "program", charging)
         patch.setattr("gss.anytime.deadline.time", types.SimpleNamespace(perf_counter=lambda: now[0]))
         yield now
 
@@ -98,3 +96,24 @@ def test_timed_episodes_keep_the_budget_and_lose_little(planners, clock, name, r
     lost, used = play(planners[name], clock, regret, range(episodes), budget)
     assert lost < most
     assert used.mean() > 0.9 and used.max() < 1.1
+
+
+def test_one_compilation_fills_a_long_budget_in_many_rounds(planners, clock, monkeypatch):
+    monkeypatch.setattr(compiling, "jit", lambda *arguments: pytest.fail("it compiles again"))
+    planner, began = planners["unstable"], clock[0]
+    planner.reset()
+    choice = planner.plan([2.0], STEPS, seconds=0.1)
+    assert 0.09 < clock[0] - began <= 0.1
+    assert choice.passes >= 5
+
+
+def test_the_graph_plans_in_a_box_whose_useful_part_is_a_hundredth(clock):
+    wide = dataclasses.replace(UNSTABLE, actions=gss.Box([-400.0], [400.0]))
+    planner = gss.AnytimePlanner(wide, without=["ilqg", "far-sequence"])
+    graph = planner._runners["graph"]
+    lost = 0.0
+    for seed in range(4):
+        planner.reset(seed)
+        planner.plan([2.0], STEPS, seconds=0.01)
+        lost += unstable_regret([2.0], graph.action, STEPS) / 4
+    assert lost < 0.03

@@ -18,17 +18,18 @@ _NEIGHBOURS = 4  # draws of the nodes whose best actions are averaged
 _MOVED = 0.3  # the chance that a perturbation moves a coordinate
 _STEPS = 0.8, 0.015  # the sizes of perturbations lie between these shares of the range
 _GIVEN = 5  # candidates before the random ones: three inherited, and two opposite corners
-_ON_A_LINE, _USUAL, _MOST = 8, 24, 1024  # candidates: by default for one coordinate and for more, and at most
+_ON_A_LINE, _USUAL = 8, 24  # candidates by default, for one coordinate and for more
+LEAST, MOST = _GIVEN + 1, 1024
 
 
 def count(space: Box | Finite, wanted: int | None) -> int:
     """How many candidates a node has where a user has `wanted` so many, or has not said."""
     usual = _ON_A_LINE if isinstance(space, Box) and space.dim == 1 else _USUAL
     wanted = usual if wanted is None else whole_number("n_actions", wanted)
-    if isinstance(space, Finite) and len(space.values) <= wanted <= _MOST:
+    if isinstance(space, Finite) and len(space.values) <= wanted <= MOST:
         return len(space.values)
-    if not _GIVEN < wanted <= _MOST:
-        raise InputError(f"`n_actions` is {wanted:,}. Make it from {_GIVEN + 1} to {_MOST:,}.")
+    if not LEAST <= wanted <= MOST:
+        raise InputError(f"`n_actions` is {wanted:,}. Make it from {LEAST} to {MOST:,}.")
     return wanted
 
 
@@ -54,24 +55,28 @@ def are_listed(space: Box | Finite, count: int) -> bool:
     return isinstance(space, Finite) and len(space.values) <= count
 
 
-def inherited(domain: Domain, graph: Graph, states: Array) -> Array:
-    """For `states` [n, a multiple of 16], the actions [m, 3, those] of the guide, the nearest node and those around."""
+def inherited(domain: Domain, graph: Graph, states: Array, routed: Array | None) -> Array:
+    """For `states` [n, a multiple of 16], the actions [m, 3, those] of the guide, the nearest node and those around.
+
+    Before there is a graph, the `routed` actions [m, those] or else the guide's stand in for its own.
+    """
     guided = loop.map_columns(lambda state: (policies.guide(domain)(0, state),), states)[0]
     points = metric.points_of(graph.nodes.metric, states)[None]
     chances = jnp.full((_NEIGHBOURS, states.shape[1]), 1 / _NEIGHBOURS, jnp.float32)
     near = edges.match(graph.nodes.points, points, chances)
-    actions = graph.actions.T[:, near.targets]
+    actions = graph.actions[-1].T[:, near.targets]
     by_graph = [actions[:, 0], (near.weights * actions).sum(axis=1)]
-    return jnp.stack([guided, *(jnp.where(graph.depth > 0, action, guided) for action in by_graph)], axis=1)
+    first = guided if routed is None else routed
+    return jnp.stack([guided, *(jnp.where(graph.depth > 0, action, first) for action in by_graph)], axis=1)
 
 
-def propose(domain: Domain, graph: Graph, key: Array, states: Array, count: int) -> Array:
+def propose(domain: Domain, graph: Graph, key: Array, states: Array, count: int, routed: Array | None = None) -> Array:
     """Candidates [m, states, count] for `states` [n, a multiple of 16], not yet clipped."""
     space, width = domain.actions, states.shape[1]
     if isinstance(space, Finite) and are_listed(space, count):
         return jnp.broadcast_to(np.resize(space.values, (count, space.dim)).T[:, None], (space.dim, width, count))
     corner_key, near_key, far_key = random.split(key, 3)
-    known = inherited(domain, graph, states)
+    known = inherited(domain, graph, states, routed)
     low, high = space.low[:, None, None], space.high[:, None, None]
     corners = jnp.where(random.uniform(corner_key, (space.dim, 1, width)) < 0.5, low, high)
     far = (count - _GIVEN + 1) // 3

@@ -1,18 +1,17 @@
 """Building one graph after another through an episode, each as large as the time allows."""
 
 import math
-import time
 
 import jax
 import numpy as np
 from jax import Array
 
-from gss.anytime.deadline import time_left
+from gss.anytime.deadline import now, time_left
 from gss.compiler import compiling
 from gss.graph.kept import stages
 from gss.graph.kept.nodes import SLICE
 from gss.graph.kept.pacing import Costs, least_seconds
-from gss.graph.kept.records import Graph
+from gss.graph.kept.records import Graph, Route
 from gss.graph.kept.stages import STAGES, Builder, Memory
 from gss.graph.layer import Root
 
@@ -33,13 +32,17 @@ def root_of(state: Array, numbers: Array) -> Root:
 class Growth:
     """The host's side of a `Builder`. Construction compiles it, and times its stages from `state` [n]."""
 
-    def __init__(self, builder: Builder, state: np.ndarray, identity: str | None) -> None:
-        def advance(memory: Memory, state: Array, numbers: Array) -> tuple[Memory, Array]:
-            return builder.advance(memory, root_of(state, numbers), *numbers[3:].astype("int32").reshape(3, -1))
+    def __init__(self, builder: Builder, state: np.ndarray, identity: str | None, route: Route | None = None) -> None:
+        def advance(memory: Memory, state: Array, numbers: Array, route: Route | None) -> tuple[Memory, Array]:
+            totals, firsts, ends = numbers[3:].astype("int32").reshape(3, -1)
+            return builder.advance(memory, root_of(state, numbers), totals, firsts, ends, route)
+
+        self.route = route  # that some walkers follow; it may be replaced by another of its shape
 
         self._first_size, self._most_width = float(min(_FIRST_WIDTH, builder.width)), builder.width
         self._advance = compiling.program(advance, identity and f"{identity} advance", updates=True)
         self._init = compiling.program(builder.init, identity and f"{identity} init")
+        self._horizon = builder.domain.horizon
         self.reset(0)
         costs = self._timed_stages(state, builder.domain.horizon)
         self._costs, self._least_seconds = {self._width: costs}, costs.call + max(costs.units)
@@ -49,12 +52,23 @@ class Growth:
         """The last that was finished. Its arrays hold only until the next is worked on."""
         return self._memory.graph
 
+    @property
+    def unit_seconds(self) -> float:
+        """What the next unit would take."""
+        costs = self._costs[self._width]
+        return costs.call + next(cost for cost, count in zip(costs.units, self._rest, strict=True) if count)
+
+    @property
+    def rest_seconds(self) -> float:
+        """What the rest of the next graph would take."""
+        return self._costs[self._width].of(self._rest)
+
     def reset(self, seed: int) -> None:
         self._memory: Memory = self._init()
         self._seed, self._size = seed, self._first_size
         self._totals: list[int] = []  # the units of each stage of the graph that is being built
         self._done: list[int] = []
-        self._began = 0  # the steps left then
+        self._began = self._horizon  # the steps left then
         self.finished = 0  # graphs
 
     def can_progress(self, seconds: float) -> bool:
@@ -71,9 +85,19 @@ class Growth:
         """Finish one graph, however long it takes. Gives the simulator steps."""
         return self._take(state, steps_left, self._wanted(steps_left), math.inf)
 
-    def work_until(self, state: np.ndarray, steps_left: int, deadline: float) -> float:
-        """Take as many units as fit. Gives the simulator steps."""
-        seconds, work, calls = time_left(deadline), 0.0, 0
+    def work_counted(self, state: np.ndarray, steps_left: int) -> float:
+        """Finish a first graph, or as large a part of a later one. Gives the simulator steps."""
+        wanted = self._wanted(steps_left)
+        units = math.ceil(sum(self._totals) * self._first_size / self._size)
+        counts = np.diff(np.minimum(np.cumsum([0, *wanted]), units))
+        return self._take(state, steps_left, counts.tolist(), math.inf)
+
+    def work_until(self, state: np.ndarray, steps_left: int, deadline: float, usual: float = 0.0) -> float:
+        """Take as many units as fit. Gives the simulator steps.
+
+        Graphs grow as if the time were at least the `usual`.
+        """
+        seconds, work, calls = max(time_left(deadline), usual), 0.0, 0
         while any(counts := self._costs[self._width].fitting(self._wanted(steps_left), time_left(deadline))):
             work += self._take(state, steps_left, counts, seconds)
             calls += 1
@@ -85,10 +109,17 @@ class Growth:
     def _width(self) -> int:
         return round(self._size / SLICE) * SLICE
 
+    @property
+    def _rest(self) -> list[int]:
+        """Of a graph that is not yet begun, as if it had the last one's steps left."""
+        if not self._totals:
+            return stages.units(self._width, self._began)
+        return [total - done for total, done in zip(self._totals, self._done, strict=True)]
+
     def _wanted(self, steps_left: int) -> list[int]:
         if not self._totals:
             self._totals, self._done, self._began = stages.units(self._width, steps_left), [0] * len(STAGES), steps_left
-        return [total - done for total, done in zip(self._totals, self._done, strict=True)]
+        return self._rest
 
     def _take(self, state: np.ndarray, steps_left: int, counts: list[int], budget: float) -> float:
         costs, before = self._costs[self._width], self._done
@@ -116,16 +147,16 @@ class Growth:
 
     def _run(self, state: np.ndarray, steps_left: int, counts: list[int]) -> tuple[float, float]:
         """Gives the simulator steps and the seconds."""
-        began = time.perf_counter()
+        began = now()
         ends = [done + count for done, count in zip(self._done, counts, strict=True)]
         numbers = np.array([self._seed, 2 * self.finished, steps_left, *self._totals, *self._done, *ends], np.uint32)
-        self._memory, report = self._advance(self._memory, state, numbers)
+        self._memory, report = self._advance(self._memory, state, numbers, self.route)
         slices, work = np.asarray(report).tolist()
         if ends[_ARRANGE]:
             self._totals[_JOIN] = int(slices)
             ends[_JOIN] = min(ends[_JOIN], int(slices))
         self._done = ends
-        return work, time.perf_counter() - began
+        return work, now() - began
 
     def _timed_stages(self, state: np.ndarray, steps_left: int) -> Costs:
         """The least times of a call that does nothing, and of each stage in a call of its own."""

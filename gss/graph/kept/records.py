@@ -6,9 +6,11 @@ F of their features. Arrays of nodes have room for the largest graph.
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from gss.graph.kernels.backward import Values
+from gss.sampling import policies
 
 # The kinds of walker, and so of node: on the graph's own policy from the root, back on it after a detour, and beyond.
 PATH, DETOUR, FRONTIER = KINDS = range(3)
@@ -38,5 +40,16 @@ class Graph(NamedTuple):
 
     nodes: Nodes
     values: Values
-    actions: Array  # [nodes, m]: the best of each, with `depth` steps left
+    actions: Array  # [octaves, nodes, m]: the best of each, as in `Values.best`; in the last, with `depth` steps left
     depth: Array  # the steps left in its last layer; 0 before there is any graph
+
+
+class Route(NamedTuple):
+    """Actions from outside the graph, that lead where nodes may be worth having."""
+
+    actions: Array  # [steps, m]
+    steps_left: Array  # at the first
+
+    def action(self, steps_left: Array) -> Array:
+        """The action [m] with so many steps left. The last holds after its end."""
+        return policies.at_step(self.actions, jnp.maximum(self.steps_left - steps_left.astype(jnp.int32), 0))

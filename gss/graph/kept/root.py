@@ -16,7 +16,7 @@ from gss.compiler import loop
 from gss.domain import Domain
 from gss.graph import trials
 from gss.graph.kept import candidates, pairs, policy
-from gss.graph.kept.records import Graph
+from gss.graph.kept.records import Graph, Nodes
 from gss.graph.kept.stages import LOOKAHEAD
 from gss.graph.kernels import backward, edges
 from gss.graph.kernels.thinning import NONE
@@ -40,13 +40,9 @@ class Verdict(NamedTuple):
     work: Array  # simulator steps
 
 
-def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
-    """The best action by the graph's values.
-
-    A search among many actions finds out the errors of a coarse graph. So that is credited with no more than its own
-    policy earns in so many `steps`, and with nothing if those stop short.
-    """
-    search_key, noise_key, trial_key = random.split(root.key, 3)
+def best_by_values(domain: Domain, graph: Graph, root: Root, rounds: Array) -> Verdict:
+    """The best action by the graph's values."""
+    search_key, noise_key = random.split(root.key, 2)
     nodes, (layers, trends, _) = graph.nodes, graph.values
     row = jnp.clip(root.steps_left - 1, graph.depth - len(layers) + 1, graph.depth) % len(layers)
 
@@ -57,21 +53,35 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
         found = backward.q_values(rewards, joined, layers[row], trends[row], nodes.total, nodes.metric.unmoved)
         return found.astype(float), work
 
-    best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+    return _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+
+
+def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
+    """The best action by the graph's values, and what it is credited with.
+
+    A search among many actions finds out the errors of a coarse graph. So that is credited with no more than its own
+    policy earns in so many `steps`, and with nothing if those stop short.
+    """
+    trial_key = random.fold(root.key, 2)  # the search takes the first two
+    best = best_by_values(domain, graph, root, rounds)
 
     def tried() -> Verdict:
         whole = steps >= jnp.minimum(root.steps_left, LOOKAHEAD)
         trial = Root(root.state, trial_key, jnp.where(whole, steps, 0))
         returns, work = trials.returns(
-            domain, policy.nearest(graph), trial, best.action[:, None], _GRAPH_TRIALS, LOOKAHEAD
+            domain, policy.stationary(graph), trial, best.action[:, None], _GRAPH_TRIALS, LOOKAHEAD
         )
         earned = jnp.where(whole, trials.bound(returns[0], _STANDARD_ERRORS), -jnp.inf)
         return Verdict(best.action, jnp.minimum(best.value, earned), best.work + work)
 
     if candidates.are_listed(domain.actions, CANDIDATES):
         return best
-    directions = (nodes.points.std(axis=0, where=(nodes.kinds != NONE)[:, None]) > _LEAST_SPREAD).sum()
-    return lax.cond(nodes.total < _FINE**directions, tried, lambda: best)
+    return lax.cond(graph.nodes.total < _FINE ** directions(graph.nodes), tried, lambda: best)
+
+
+def directions(nodes: Nodes) -> Array:
+    """The number in which they spread."""
+    return (nodes.points.std(axis=0, where=(nodes.kinds != NONE)[:, None]) > _LEAST_SPREAD).sum()
 
 
 def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:

@@ -1,6 +1,5 @@
 """The host's side of the root's two searches: how much of each a decision can afford, and whose action is taken."""
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from gss.anytime.deadline import now
 from gss.compiler import compiling
 from gss.domain import Domain
 from gss.graph.kept import candidates, root
@@ -16,11 +16,17 @@ from gss.graph.kept.pacing import Costs, least_seconds
 from gss.graph.kept.records import Graph
 from gss.graph.kept.root import Verdict
 from gss.graph.kept.stages import LOOKAHEAD
+from gss.spaces import Box, Finite
 
 _ROUNDS_PER_COORDINATE = 3  # of an action: the most rounds of a search
 # The shares of a decision for the search that won the last one, and for the other. Each gets at least one round,
 LEADING_SHARE, _TRAILING_SHARE = 0.3, 0.04
 _MOST_ROLLOUT_SHARE = 0.4  # and the guide's rollouts are cut short if that would take more than this.
+
+
+def most_rounds(space: Box | Finite) -> int:
+    """Of a search."""
+    return 1 if candidates.are_listed(space, root.CANDIDATES) else _ROUNDS_PER_COORDINATE * space.dim - 1
 
 
 class Effort(NamedTuple):
@@ -36,8 +42,7 @@ class Searches:
         self._most_steps = min(domain.horizon, LOOKAHEAD)
         self._by_graph = _Search(root.by_graph, lambda rounds, steps: rounds, domain, graph, state, identity)
         self._by_guide = _Search(root.by_guide, lambda rounds, steps: rounds * steps, domain, graph, state, identity)
-        listed = candidates.are_listed(domain.actions, root.CANDIDATES)
-        self._most_rounds = 1 if listed else _ROUNDS_PER_COORDINATE * domain.actions.dim - 1
+        self._most_rounds = most_rounds(domain.actions)
         self.graph_leads = True
 
     def utmost(self, steps_left: int) -> Effort:
@@ -115,6 +120,6 @@ class _Search:
         return Verdict(found[:-2], *found[-2:])  # type: ignore[arg-type]
 
     def _timed(self, graph: Graph, state: np.ndarray, numbers: tuple[int, ...]) -> tuple[np.ndarray, float]:
-        began = time.perf_counter()
+        began = now()
         found = np.asarray(self._compiled(graph, state, np.array(numbers, np.uint32)))
-        return found, time.perf_counter() - began
+        return found, now() - began

@@ -17,7 +17,7 @@ from gss.errors import InputError, whole_number
 from gss.graph.kept import candidates, metric, nodes, pairs, walks
 from gss.graph.kept.nodes import SLICE
 from gss.graph.kept.pairs import Joined
-from gss.graph.kept.records import DETOUR, KINDS, PATH, Graph, Metric, Nodes
+from gss.graph.kept.records import DETOUR, KINDS, PATH, Graph, Metric, Nodes, Route
 from gss.graph.kept.walks import Pool
 from gss.graph.kernels import backward, edges, thinning
 from gss.graph.kernels.backward import Fit, Values
@@ -28,7 +28,7 @@ from gss.sampling import random
 
 STAGES = "walk", "measure", "place", "thin", "arrange", "join", "fit", "back up", "finish"
 WIDTH, DRAWS = 4096, 16  # by default
-_MOST_WIDTH = 16_384  # the walkers find no more different states
+MOST_WIDTH = 16_384  # the walkers find no more different states
 _MOST_DRAWS = 256  # the kernels hold them on the stack
 LOOKAHEAD = 512  # the most layers of a backward pass
 _KEPT_LAYERS = 32  # of its last ones; a graph that serves more decisions than this gives the later ones too many steps
@@ -69,14 +69,15 @@ class Builder:
     width: int  # the most nodes, a multiple of SLICE
     n_actions: int
     draws: int
+    learn_metric: Callable[..., tuple[Metric, Array]] = metric.improved
 
     @staticmethod
     def checked(domain: Domain, width: int, n_actions: int | None, draws: int) -> "Builder":
         """With the arguments of `gss.GraphPlanner`."""
         check_domain(domain)
         width, draws = whole_number("width", width), whole_number("draws", draws)
-        if width > _MOST_WIDTH:
-            raise InputError(f"`width` is {width:,}. Make it at most {_MOST_WIDTH:,}.")
+        if width > MOST_WIDTH:
+            raise InputError(f"`width` is {width:,}. Make it at most {MOST_WIDTH:,}.")
         if draws % 2 or draws > _MOST_DRAWS:
             raise InputError(f"`draws` is {draws}. Make it even, as they come in pairs, and at most {_MOST_DRAWS}.")
         return Builder(domain, -(-width // SLICE) * SLICE, candidates.count(domain.actions, n_actions), draws)
@@ -89,8 +90,8 @@ class Builder:
         none = nodes.none(self.domain, self.width)
         layers = jnp.zeros((_KEPT_LAYERS, self.width), jnp.float32)
         trends = jnp.zeros((_KEPT_LAYERS, edges.feature_count(none.points.shape[1])), jnp.float32)
-        values = Values(layers, trends, jnp.zeros(self.width, jnp.int32))
-        return Graph(none, values, jnp.zeros((self.width, self.domain.actions.dim)), jnp.int32(0))
+        values = Values(layers, trends, jnp.zeros((backward.OCTAVES, self.width), jnp.int32))
+        return Graph(none, values, jnp.zeros((backward.OCTAVES, self.width, self.domain.actions.dim)), jnp.int32(0))
 
     def init(self) -> Memory:
         graph, pool = self.no_graph(), Pool.empty(self.domain)
@@ -108,7 +109,9 @@ class Builder:
         unthinned = Thinning(zeros(rows, r, walkers), zeros(rows, walkers), zeros(rows, walkers), graph.nodes.kinds)
         return Memory(graph, pool, unthinned, graph.nodes, joins, zeros(size, size), graph.values)
 
-    def advance(self, memory: Memory, root: Root, totals: Array, firsts: Array, ends: Array) -> tuple[Memory, Array]:
+    def advance(
+        self, memory: Memory, root: Root, totals: Array, firsts: Array, ends: Array, route: Route | None = None
+    ) -> tuple[Memory, Array]:
         """After the units from `firsts` to before `ends` of each stage, out of the `totals` that `units` gave.
 
         The root's key must be the same for all units of one graph. Also gives [2] the slices of nodes that there
@@ -129,11 +132,11 @@ class Builder:
             return lax.cond(first < end, unit, lambda: before)
 
         def walk(number: Array, pool: Pool) -> Pool:
-            return walks.walk(domain, graph, pool, root._replace(key=random.fold(walk_key, number)), number)
+            return walks.walk(domain, graph, pool, root._replace(key=random.fold(walk_key, number)), number, route)
 
         def measure() -> tuple[Metric, Array, Array]:
             sample = walks.sample(pool, sample_key, walked)
-            improved, work = metric.improved(domain, metric_key, graph.nodes.metric, *sample)
+            improved, work = self.learn_metric(domain, metric_key, graph.nodes.metric, *sample)
             return improved, jnp.full(self.width, thinning.NONE, jnp.int32), work
 
         def place(number: Array, thinned: Thinning) -> Thinning:
@@ -145,13 +148,21 @@ class Builder:
 
         def join(number: Array, joins: Joins) -> Joins:
             """Slices differ much in cost, so they are taken in a scattered order, in which any run is typical."""
-            key = random.fold(action_key, number)
-            return self._join(graph, found, joins, key, noise_key, number * _SCATTER % slices)
+            key, number = random.fold(action_key, number), number * _SCATTER % slices
+            states, steps_left = (_slice(array, number) for array in (found.states, found.steps_left))
+            routed = route and jax.vmap(route.action, out_axes=1)(steps_left)
+            actions = candidates.propose(domain, graph, key, states, self.n_actions, routed)
+            return self._join(found, joins, actions, noise_key, number)
 
         def finish() -> Graph:
-            number = jnp.arange(self.width)
-            actions = joins.joined.actions[number // SLICE, :, number % SLICE * self.n_actions + values.best]
-            return Graph(found, values, actions, depth)
+            best = values.best[jnp.minimum(jnp.arange(backward.OCTAVES), backward.octave(depth))]
+
+            def add(number: Array, actions: Array) -> Array:
+                pairs = jnp.arange(SLICE) * self.n_actions + lax.dynamic_slice_in_dim(best, number * SLICE, SLICE, 1)
+                chosen = joins.joined.actions[number].T[pairs]
+                return lax.dynamic_update_slice_in_dim(actions, chosen, number * SLICE, 1)
+
+            return Graph(found, values, lax.fori_loop(0, slices, add, graph.actions), depth)
 
         pool = repeat("walk", walk, pool)
         improved, picks, probed = once("measure", measure, (found.metric, thinned.picks, jnp.zeros(())))
@@ -175,13 +186,9 @@ class Builder:
         joining = (end - first) * SLICE * self.n_actions * pairs.steps_for(domain, self.draws)
         return memory, jnp.stack([slices, walking + probed + joining])
 
-    def _join(
-        self, graph: Graph, found: Nodes, joins: Joins, action_key: Array, noise_key: Array, number: Array
-    ) -> Joins:
+    def _join(self, found: Nodes, joins: Joins, actions: Array, noise_key: Array, number: Array) -> Joins:
         """All slices meet the same noise. Otherwise the graph would lead to the nodes that had drawn lucky."""
-        own = found.states, found.points, found.kinds
-        states, points, kinds = (lax.dynamic_slice_in_dim(array, number * SLICE, SLICE).T for array in own)
-        actions = candidates.propose(self.domain, graph, action_key, states, self.n_actions)
+        states, points, kinds = (_slice(array, number) for array in (found.states, found.points, found.kinds))
         states = jnp.repeat(states, self.n_actions, axis=1)
         joined = pairs.join(self.domain, found, noise_key, states, actions.reshape(len(actions), -1), self.draws)
 
@@ -196,6 +203,11 @@ class Builder:
             joins.products + jnp.matmul(design, design.T, precision="highest"),
             jnp.stack([jnp.minimum(least, rewards.min()), jnp.maximum(most, rewards.max())]),
         )
+
+
+def _slice(array: Array, number: Array) -> Array:
+    """One slice of an array of nodes, with the nodes last."""
+    return lax.dynamic_slice_in_dim(array, number * SLICE, SLICE).T
 
 
 def _inverse(products: Array) -> Array:

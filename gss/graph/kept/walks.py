@@ -19,7 +19,7 @@ from gss.compiler import loop
 from gss.compiler.steps import Loop, Vectors
 from gss.domain import Domain
 from gss.graph.kept import candidates, policy
-from gss.graph.kept.records import DETOUR, FRONTIER, KINDS, PATH, Graph
+from gss.graph.kept.records import DETOUR, FRONTIER, KINDS, PATH, Graph, Route
 from gss.graph.layer import Root
 from gss.sampling import noise, random
 
@@ -34,6 +34,7 @@ _TURNS = np.tile(np.arange(WALKERS), len(KINDS))  # a walker's number within its
 # The chance at each step that a walker lets go of its random action.
 _RESTLESSNESS = np.concatenate([np.ones(WALKERS), np.geomspace(0.7, 0.06, WALKERS), np.geomspace(0.4, 0.01, WALKERS)])
 _GUIDED = (WALKER_KINDS == DETOUR) & (_TURNS % 4 == 0)
+_ROUTED = (WALKER_KINDS == PATH) & (_TURNS % 2 == 1)
 _BRANCHING = (WALKER_KINDS == DETOUR) & (_TURNS % 3 == 0)  # these start each walk where a path is
 _RENEWED = (WALKER_KINDS == FRONTIER) & (_TURNS % 4 < 3)  # and these at a node
 _JITTER = np.where(WALKER_KINDS == PATH, 0.1 * _TURNS / WALKERS, 0.0)  # on actions, as a share of their range
@@ -60,17 +61,19 @@ class Pool(NamedTuple):
         return Pool(jnp.zeros((rows, n, count)), jnp.zeros((rows, count)), walkers)
 
 
-def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array) -> Pool:
-    """With the walk of this `number` added."""
+def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array, route: Route | None) -> Pool:
+    """With the walk of this `number` added. Given a `route`, half of the paths take its actions."""
     start_key, action_key, restless_key, jitter_key, noise_key = random.split(root.key, 5)
     space, count = domain.actions, len(WALKER_KINDS)
-    by_graph = policy.nearest(graph)
+    by_graph = policy.stationary(graph)
 
     def step(_: Array, carry: Vectors, inputs: Vectors) -> tuple[Vectors, Vectors, bool]:
-        walker, (fresh, (lets_go,), jitter, xi, (kind, guided)) = Walkers(*carry), inputs
+        walker, (fresh, (lets_go,), jitter, xi, (kind, guided, routed)) = Walkers(*carry), inputs
         state, roams, holding = walker.state, kind == FRONTIER, walker.holding[0] > 0
         usual = jnp.where(holding, walker.held, domain.guide_action(state, walker.held))
         action = loop.chosen(~holding & (guided == 0) & (graph.depth > 0), lambda: by_graph(state), usual)
+        if route is not None:
+            action = jnp.where(routed > 0, route.action(walker.steps_left[0]), action)
         after = domain.simulate(state, space.clip(action + jitter).astype(state.dtype), xi)
         # The frontier is reached by slow ways, so its walkers never run out of time.
         left = jnp.maximum(walker.steps_left - 1, roams)
@@ -89,7 +92,7 @@ def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array) ->
         (random.uniform(restless_key, (STEPS, 1, count)) < jnp.asarray(_RESTLESSNESS, float)).astype(float),
         (space.high - space.low)[:, None] * _JITTER * noise.from_bank(jitter_key, (STEPS, space.dim, count)),
         noise.from_bank(noise_key, (STEPS, domain.noise_dim, count)),
-        jnp.asarray([[WALKER_KINDS, _GUIDED & (domain.guide is not None)]], float),
+        jnp.asarray([[WALKER_KINDS, _GUIDED & (domain.guide is not None), _ROUTED]], float),
     ]
     starts = _starts(graph, pool.walkers, root._replace(key=start_key), fresh[-1], number == 0)
     walkers, (states, steps_left) = loop.scan(Loop(step, STEPS), tuple(starts), inputs, STEPS)

@@ -90,7 +90,7 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
   const int draws = argument(6)->dims[1], pairs = argument(6)->dims[2];
   const int slice_nodes = capacity / argument(6)->dims[0], actions = pairs / slice_nodes;
   float *all_values = result(0)->data, *trends = result(1)->data;
-  int32_t *best = result(2)->data;
+  const int octaves = result(2)->dims[0];
   if (first == 0 && end > 0) {
     memset(all_values, 0, capacity * sizeof(float));
     memset(trends, 0, FEATURES * sizeof(float));
@@ -101,7 +101,9 @@ XLA_FFI_Error *handler(XLA_FFI_CallFrame *frame) {
     float *values = all_values + (left + 1) % kept * capacity, least = INFINITY;
 #pragma omp simd reduction(min : least)
     for (int node = 0; node < count; node++) least = ahead[node] < least ? ahead[node] : least;
-    int node = 0;
+    int octave = 0, node = 0;
+    while (octave < octaves - 1 && left >= 1 << octave) octave++;
+    int32_t *best = (int32_t *)result(2)->data + octave * capacity;
     for (int64_t start = 0; node < count; start += pairs) {
       const Slice slice = {(const float *)argument(5)->data + start, (const float *)argument(7)->data + start * draws,
                            (const float *)argument(8)->data + start * FEATURES,

@@ -19,13 +19,15 @@ from jax import Array, lax
 from gss.graph.kernels import calling
 from gss.graph.kernels.edges import Edges, features
 
+OCTAVES = 7  # of the steps left, for each of which the best actions are kept: 1, 2, up to 4, ..., up to 32, and more
+
 
 class Values(NamedTuple):
     """The last few layers of the pass. That with h steps left is in row h modulo their number."""
 
     layers: Array  # [kept, nodes]
     trends: Array  # [kept, F]
-    best: Array  # [nodes]: the number of each one's best action, in the latest layer
+    best: Array  # [octaves, nodes]: the number of each one's best action, in the latest layer of each octave
 
 
 class Fit(NamedTuple):
@@ -34,6 +36,11 @@ class Fit(NamedTuple):
     design: Array  # [1 + F, nodes]: those, or zeros for a node that is left out
     inverse: Array  # [1 + F, 1 + F]: of the products of its rows
     unmoved: Array  # [r, r]: the projection on the directions that no action moves
+
+
+def octave(steps_left: Array) -> Array:
+    """The row of `Values.best` for so many steps left."""
+    return sum((steps_left > 2**power).astype(jnp.int32) for power in range(OCTAVES - 1))  # type: ignore[return-value]
 
 
 def back_up(
@@ -74,7 +81,7 @@ def _plainly(
         q = jax.vmap(lambda rewards, edges: q_values(rewards, edges, *ahead))(rewards, edges).reshape(capacity, -1)
         q = jnp.where(jnp.arange(capacity)[:, None] < count, jnp.maximum(q, failure), 0.0)
         layer, row = q.max(axis=1), (left + 1) % kept
-        best = q.argmax(axis=1).astype(jnp.int32)
+        best = values.best.at[octave(left + 1)].set(q.argmax(axis=1).astype(jnp.int32))
         return Values(values.layers.at[row].set(layer), values.trends.at[row].set(_trend(fit, layer)), best)
 
     begins = (first == 0) & (end > 0)

@@ -121,9 +121,9 @@ def test_a_built_in_planner_depends_on_its_own_modules_only():
     names = {path.name for path in sources.module_files("baselines.trees.widening")}
     assert "options.py" in names
     assert not names & {"controllers.py", "lunar_lander.py", "cli.py"}
-    for module in ("benchmarks.planners.anytime", "benchmarks.planners.paper"):
+    for module, own in (("benchmarks.planners.anytime", "race.py"), ("benchmarks.planners.paper", "search.py")):
         files = sources.module_files(module)
-        assert {"search.py", "rollouts.py"} <= {path.name for path in files}
+        assert {own, "rollouts.py"} <= {path.name for path in files}
         assert not [
             path for path in files if path.parent.parts[-2:] in [("baselines", "sampling"), ("baselines", "trees")]
         ]

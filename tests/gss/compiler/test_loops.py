@@ -77,7 +77,6 @@ def test_tables_branches_and_loops_that_lanes_share_or_not():
         "shared cond": lambda x, i, w: [lax.switch(i + shift, branches, x) for shift in (-5, -1, 5)],
         "varying cond": lambda x, *_: (lax.switch(whole(x[0]), branches, x), lax.cond(x[1] > 0, *branches[:2], x)),
         "scan": lambda x, i, w: [lax.scan(swap, (x[0], x[1]), rows, reverse=True)[0] for rows in (w, TABLE, x, x[:0])],
-        "summed": lambda x, i, w: loop.summed(lambda row: row * x, w),
         "small": lambda x, i, w: (w[:3] @ x, x @ LARGE[:4], x @ x, x.reshape(2, 2) @ x.reshape(2, 2)),
         "large known": lambda x, *_: (LARGE @ x, (x @ LARGE.T) @ LARGE / 30),
         "a matrix for each lane": lambda x, i, w: jnp.stack([w, -w, 2 * w])[whole(x[0])] @ x,

@@ -115,7 +115,7 @@ def test_a_graph_is_the_same_however_it_is_sliced(dam):
 
 
 def test_its_memory_does_not_depend_on_the_horizon_and_is_as_the_manual_says():
-    for name, megabytes in [("storage", 7), ("windy-cliff", 19), ("lunar-lander", 31)]:
+    for name, megabytes in [("storage", 8), ("windy-cliff", 19), ("lunar-lander", 31)]:
         short = gss.domains.load(name)
         sizes = {
             sum(4 * array.size for array in jax.tree.leaves(jax.eval_shape(builder.init)))

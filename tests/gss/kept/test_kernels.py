@@ -106,10 +106,12 @@ def test_the_backward_pass_is_dynamic_programming_with_the_trends_correction(bot
     fit = backward.Fit(features, np.linalg.inv(features @ features.T), np.array([[0.7]]))
 
     values, trend = np.zeros(count), np.zeros(2)
+    best = []
     for _ in range(7):
         reached, by_slope = values[joined.targets], (trend[0] + 2 * trend[1] * centres[:, 0]) * 0.7 * defects[:, 0]
         ahead = (weights * reached).sum(axis=1) + np.minimum(trend @ defects, by_slope)
         q = (rewards + np.clip(ahead, 0.95 * values.min(), 0.95 * reached.max(axis=1))).reshape(96, -1)[:count]
+        best.append(q.argmax(axis=1)[1:].tolist())
         values = np.maximum(q.max(axis=1), -9.0)
         coefficients, (left_over,), *_ = np.linalg.lstsq(features.T[:40], values[:40])
         trend = (1 - left_over / (40 * values[:40].var())) * coefficients[1:]
@@ -117,8 +119,8 @@ def test_the_backward_pass_is_dynamic_programming_with_the_trends_correction(bot
     def in_two_slices(stale, *graph):
         return backward.back_up(backward.back_up(stale, *graph, count, 0, 2), *graph, count, 2, 7)
 
-    stale = backward.Values(np.ones((4, 96)), np.ones((4, 2)), np.zeros(96, int))
+    stale = backward.Values(np.ones((4, 96)), np.ones((4, 2)), np.zeros((backward.OCTAVES, 96), int))
     for found in both(in_two_slices, stale, rewards, joined, fit, np.float32(-9)):
         np.testing.assert_allclose(found.layers[7 % 4, :count], values, atol=1e-4)
         np.testing.assert_allclose(found.trends[7 % 4], trend, atol=1e-4)
-        assert found.best[1:count].tolist() == q.argmax(axis=1)[1:].tolist()
+        assert found.best[:4, 1:count].tolist() == [best[steps_left - 1] for steps_left in (1, 2, 4, 7)]
