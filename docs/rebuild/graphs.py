@@ -7,7 +7,7 @@ from docs.measure.records import Measurement
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Setting, best_known, load
 from docs.rebuild.headline import BUDGETS, mean_shares
-from docs.rebuild.markdown import bold, code, listed, table, two_figures
+from docs.rebuild.markdown import bold, code, listed, percent, table, two_figures
 
 _ENTRIES = [*(("gss-graph", budget) for budget in BUDGETS), *(("gss-paper", budget) for budget in BUDGETS[1:])]
 _TREES = "dpw", "vpw"
@@ -24,22 +24,18 @@ _READINGS = (
 _STAGES = "picking it", "its edges", "the backward pass"
 
 
-def _percent(share: float, margin: float) -> str:
-    return f"{100 * share:.1f} ± {100 * margin:.1f}"
-
-
 def _shares() -> str:
     data = load("graphs")
     shares = gaps.shares_of(data.results)
 
     def row(setting: Setting) -> list[str]:
         own = setting.among(shares).set_index(["planner", "budget"])
-        return [setting.title, *(_percent(*own.loc[entry, ["share", "margin"]]) for entry in _ENTRIES)]
+        return [setting.title, *(percent(*own.loc[entry, ["share", "margin"]]) for entry in _ENTRIES)]
 
     means = mean_shares(data)
     mean = [
         "**Mean of these 13**",
-        *(bold(_percent(*means.loc[entry, ["share", "margin"]]), True) for entry in _ENTRIES),
+        *(bold(percent(*means.loc[entry, ["share", "margin"]]), True) for entry in _ENTRIES),
     ]
     header = ["Gap closed, in %", *(f"`{planner}`, {budget:g} s" for planner, budget in _ENTRIES)]
     return table(header, [*map(row, settings.HEADLINE), mean, *map(row, _OTHERS)])
