@@ -123,4 +123,4 @@ def _advance(domain: gss.Domain) -> Callable[..., Any]:
         after = domain.simulate(state, action, noise)
         return after, domain.guide_action(after, action), domain.is_terminal(after)
 
-    return compiling.jit(advance, optimised=False)
+    return compiling.jit(advance, effort=compiling.NO_EFFORT)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gss.anytime import ingredients, lineup
 from gss.anytime.comparison import Comparison
-from gss.anytime.deadline import deadline_after
 from gss.anytime.race import Race
 from gss.anytime.runner import Moment, Offer
 from gss.anytime.settings import Settings
@@ -19,6 +18,7 @@ from gss.anytime.time_shares import TimeShares
 from gss.compiler import domains
 from gss.domain import Domain
 from gss.errors import InputError, number, whole_number
+from gss.pacing.clock import deadline_after
 
 _SEEDS = 2**32
 
@@ -103,11 +103,11 @@ class AnytimePlanner:
 
     @property
     def least_seconds(self) -> dict[str, float]:
-        """What one step of each candidate took at best when the planner was built, and one "comparison"."""
-        steps = {name: runner.timed.quickest for name, runner in self._runners.items()}
+        """What one step of each candidate is expected to take, and one "comparison"."""
+        steps = {name: runner.timed.cost(1) for name, runner in self._runners.items()}
         if not self._chosen.policy:
             del steps["policy"]
-        return steps | {"comparison": 2 * self._comparison.timed["policy"].quickest}
+        return steps | {"comparison": 2 * self._comparison.timed["policy"].cost(1)}
 
     def reset(self, seed: int = 0) -> None:
         """Start an episode, with the random numbers of `seed`. All that was learned is forgotten."""
@@ -134,7 +134,7 @@ class AnytimePlanner:
         for _ in range(passes or 0):
             race.counted_round(moment)
         for timed in self._programs:
-            timed.end_decision(first=last is None)
+            timed.end_decision()
         return Choice(np.array(race.action, np.float64), race.rounds - rounds, race.work - work)
 
     def _start(self) -> None:

@@ -10,8 +10,8 @@ from pydantic import PositiveInt
 import gss
 from baselines.agent import Options, PlannerKind, Setup
 from baselines.sampling.iterating import IteratingAgent
-from gss.anytime.deadline import Carry
 from gss.mpc import PolicyLearner
+from gss.pacing.programs import Carry
 
 _REACH = 1000  # steps, as in `gss`
 _ITERATION_SECONDS = 2e-4  # roughly, for a suite's estimate
@@ -29,16 +29,11 @@ class PolicyGradientAgent(IteratingAgent):
         self._learner = PolicyLearner(setup.domain, min(setup.options.lookahead, setup.domain.horizon))
         super().__init__(setup, jax.jit(self._learner.init)(), self._train)
 
-    def reset(self, seed: int) -> None:
-        super().reset(seed)
-        self._program.start_episode()
-
     def _train(self, carry: Carry, state: Array, flags: Array) -> tuple[Carry, Array]:
-        learner, (steps_left, count, opening) = self._learner, flags
-        carry = carry._replace(work=jnp.where(opening, 0.0, carry.work))
-        carry = carry.repeat(count, lambda current, key: learner.step(current, state, key, steps_left))
+        learner, (steps_left, count, _) = self._learner, flags
+        carry, work = carry.repeat(count, lambda current, key: learner.step(current, state, key, steps_left))
         action = learner.domain.actions.clip(learner.action(carry.memory, state, steps_left))
-        return carry, jnp.concatenate([carry.work[None], action])
+        return carry, jnp.append(action, work)
 
 
 def _search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

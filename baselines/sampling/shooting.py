@@ -1,7 +1,7 @@
 """MPPI and CEM as agents: the sampling optimiser with their update, run until the deadline.
 
-They have these aids of the near sequence in `gss`: the guide, the warm start, smooth perturbations, shared and faded
-noise scenarios, and a lookahead that may grow at the start of an episode.
+Like the near sequence of `gss`, they have the guide, the warm start, smooth perturbations, shared and faded noise
+scenarios, and a lookahead that may grow at the start of an episode. They lack its many scales and extreme scenarios.
 """
 
 import math
@@ -18,9 +18,9 @@ from baselines import memory
 from baselines.agent import Options, Setup
 from baselines.sampling.gaussian import GaussianUpdate
 from baselines.sampling.iterating import IteratingAgent
-from gss.anytime.deadline import Carry
 from gss.mpc import SamplingOptimiser, perturbations
 from gss.mpc.optimiser import Growth
+from gss.pacing.programs import Carry
 
 _GUIDED_SHARES = {"both": 0.5, "guided": 1.0, "plain": 0.0}
 _LENGTH_STEP = 25  # sequences are a multiple of this long, so that tuning `lookahead` seldom compiles anew
@@ -75,9 +75,9 @@ class ShootingAgent(IteratingAgent):
         optimiser, (steps_left, count, opening) = self._optimiser(values, bank), flags
         steps = jnp.minimum(steps_left, values[self._names.index("lookahead")].astype(jnp.int32))
         # Shifting the sequence of a new episode changes nothing: it is the same at every step.
-        carry = lax.cond(opening, lambda: Carry(optimiser.shift(carry.memory), carry.key, jnp.zeros(())), lambda: carry)
-        carry = carry.repeat(count, lambda current, key: optimiser.step(current, state, key, steps))
-        return carry, jnp.concatenate([carry.work[None], optimiser.action(carry.memory)])
+        carry = lax.cond(opening, lambda: Carry(optimiser.shift(carry.memory), carry.key), lambda: carry)
+        carry, work = carry.repeat(count, lambda current, key: optimiser.step(current, state, key, steps))
+        return carry, jnp.append(optimiser.action(carry.memory), work)
 
 
 def search_space(trial: Any, domain: gss.Domain) -> dict[str, Any]:

@@ -13,15 +13,17 @@ from baselines.agent import Decision, Options, PlannerKind, Setup
 from gss.anytime.ingredients import SWAPS
 from gss.anytime.settings import LEAST_SIZES, Settings
 from gss.compiler import fallback
+from gss.graph.kept import candidates, walks
 from gss.graph.kept.stages import DRAWS
 
 # The least sizes that a calibration shrinks to.
-_SMALLEST = LEAST_SIZES | {"width": 8, "n_actions": 3, "depth": 2, "lookahead": 2, "reach": 2}
+_SMALLEST = LEAST_SIZES | {"n_actions": candidates.LEAST, "lookahead": 2, "reach": 2}
 # The power of the scale that each size shrinks with. A short lookahead costs the most return, so it gives way least.
+# The graph sizes itself.
 _SHRINKING = {
-    "width": 0.4,
+    "width": 0,
+    "depth": 0,
     "n_actions": 0.3,
-    "depth": 0.3,
     "lookahead": 0.5,
     "reach": 0.9,
     "rollouts": 0.5,
@@ -76,8 +78,9 @@ def compiled(planner: Callable[..., Any], domain: gss.Domain, **arguments: Any) 
         return planner(domain, **arguments), obstacles
 
 
-def _compiled(setup: Setup[AnytimeOptions], sizes: dict[str, int]) -> tuple[gss.AnytimePlanner, list[str]]:
-    return compiled(gss.AnytimePlanner, setup.domain, without=tuple(setup.options.without), **sizes)
+def _compiled(setup: Setup[AnytimeOptions], scale: float, has_graph: bool) -> tuple[gss.AnytimePlanner, list[str]]:
+    without = (*setup.options.without, *([] if has_graph else ["graph-backup"]))
+    return compiled(gss.AnytimePlanner, setup.domain, without=without, **_sizes(setup, scale))
 
 
 def _settings(setup: Setup[AnytimeOptions]) -> Settings:
@@ -93,23 +96,27 @@ def _sizes(setup: Setup[AnytimeOptions], scale: float) -> dict[str, int]:
     return Settings.checked(setup.domain, **shrunk | setup.options.given_sizes()).sizes
 
 
-def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, float]:
-    """The scale at which a comparison and an iteration on the near sequence fit."""
+def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, Any]:
+    """The scale at which a comparison and an iteration on the near sequence fit, and whether a graph could be built."""
+    step_seconds = calibration.rollout_cost(setup.domain).step_seconds
+    step_seconds *= step_seconds > _SLOW_STEP
+    has_graph = step_seconds * walks.STEPS * len(walks.WALKER_KINDS) <= budget
 
     def load_at(scale: float) -> float:
-        seconds = _compiled(setup, _sizes(setup, scale))[0].least_seconds
+        seconds = _compiled(setup, scale, has_graph)[0].least_seconds
         return max(seconds.get(name, 0.0) / share for name, share in _MOST_SHARES.items()) / budget
 
-    return calibration.fit_scale(load_at, _first_scale(setup, budget), _WINDOW)
+    return calibration.fit_scale(load_at, _first_scale(setup, budget, step_seconds), _WINDOW) | {"graph": has_graph}
 
 
-def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
+def _first_scale(setup: Setup[AnytimeOptions], budget: float, step_seconds: float) -> float:
     """Each trial compiles, so a slow simulator starts from the scale at which its steps alone would fit."""
-    domain, seconds, scale = setup.domain, calibration.rollout_cost(setup.domain).step_seconds, 1.0
-    while seconds > _SLOW_STEP and scale > _LEAST_SCALE:
-        sizes, noisy = _sizes(setup, scale), bool(domain.noise_dim)
-        steps = sizes["rollouts"] * (1 + noisy * sizes["scenarios"]) * sizes["lookahead"]
-        if steps * seconds <= _WINDOW.aim * _MOST_SHARES["near"] * budget:
+    scale = 1.0
+    while scale > _LEAST_SCALE:
+        sizes = _sizes(setup, scale)
+        scenarios = sizes["scenarios"] if setup.domain.noise_dim else 1
+        steps = sizes["rollouts"] * scenarios * sizes["lookahead"]
+        if steps * step_seconds <= _WINDOW.aim * _MOST_SHARES["near"] * budget:
             break
         scale /= 2
     return scale
@@ -117,10 +124,10 @@ def _first_scale(setup: Setup[AnytimeOptions], budget: float) -> float:
 
 def _build(setup: Setup[AnytimeOptions]) -> AnytimeAgent:
     options, budget = setup.options, setup.budget
-    sizes = _sizes(setup, 1.0 if budget is None else setup.calibrate(lambda: _calibrate(setup, budget))["scale"])
-    planner, obstacles = _compiled(setup, sizes)
+    fitted = setup.calibrate(lambda: _calibrate(setup, budget)) if budget else {"scale": 1.0, "graph": True}
+    planner, obstacles = _compiled(setup, fitted["scale"], fitted["graph"])
     fallback.note(*obstacles)
-    return AnytimeAgent(planner, sizes, budget, options.passes or _PASSES)
+    return AnytimeAgent(planner, _sizes(setup, fitted["scale"]), budget, options.passes or _PASSES)
 
 
 def _check(setup: Setup[AnytimeOptions]) -> None:

@@ -9,8 +9,9 @@ from jax import Array, lax
 from gss.anytime import settings
 from gss.anytime.candidate import Path, Plan
 from gss.domain import Domain
+from gss.graph.kept import exploration
 from gss.graph.layer import Root
-from gss.mpc import elites, exploration, ilqg
+from gss.mpc import elites, ilqg
 from gss.mpc.elites import Elites
 from gss.mpc.learner import BLOCK, LearnerState, PolicyLearner
 from gss.mpc.optimiser import Growth, OptimiserState, SamplingOptimiser
@@ -66,8 +67,8 @@ class ExploringSequence(Sequence):
 
         def explored() -> tuple[ControlSequence, Array]:
             searched = jnp.where(memory.age == 0, steps, exploration.varied_steps(steps_key, steps))
-            route = exploration.best_route(self.domain, root.state, route_key, searched, reach)
-            return ControlSequence(route.actions, jnp.zeros_like(route.actions)), route.work
+            actions, work = exploration.best_route(self.domain, root.state, route_key, searched, reach)
+            return ControlSequence(actions, jnp.zeros_like(actions)), work
 
         explores = (memory.age == 0) | (random.uniform(chance_key) < settings.EXPLORING_SHARE)
         tried, exploring = lax.cond(explores, explored, lambda: (offer.sequence, jnp.zeros(())))

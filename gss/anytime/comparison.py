@@ -14,10 +14,11 @@ import numpy as np
 from jax import Array
 
 from gss.anytime import settings
-from gss.anytime.deadline import Carry, TimedProgram
+from gss.anytime.candidate import Path
 from gss.anytime.runner import Moment, Offer, Runner
 from gss.anytime.simulation import Simulation
 from gss.graph.layer import Root
+from gss.pacing.programs import TimedProgram, first_key
 from gss.sampling import random
 
 TAIL = "policy"  # the candidate that takes over where a plan ends
@@ -69,26 +70,24 @@ class Comparison:
         moment: Moment,
         identity: str | None,
     ) -> None:
-        def played(carry: Carry, state: Array, flags: Array, memories: dict[str, Any]) -> tuple[Carry, Array]:
+        def played(key: Array, state: Array, flags: Array, memories: dict[str, Any]) -> tuple[Path, Array]:
             steps_left, batches, number, which, ways = flags
-            root = Root(state, random.fold(carry.key, number), steps_left)
+            root = Root(state, random.fold(key, number), steps_left)
             plans = {name: runner.act(memories[name], root) for name, runner in runners.items()}
             found = simulation.play(list(plans.values()), plans[TAIL].policy, root, which, batches, ways)
-            report = jnp.concatenate([jnp.stack([found.path_return, found.work]), found.returns.ravel()])
-            return carry._replace(memory=found.path), report
+            return found.path, jnp.append(found.returns, jnp.stack([found.path_return, found.work]))
 
         self._runners, self._noisy = runners, bool(simulation.domain.noise_dim)
         ways = {name: 2 if simulation.tracked_steps and name in tracked else 1 for name in runners}
         self._flags = {name: (number, ways[name]) for number, name in enumerate(runners)}
         self.start(0)
-        first = TimedProgram(played, identity=identity)
-        first.warm_up(self._carry, *moment, 0, *self._flags[TAIL], given=(self._memories,), keeps=False)
-        self.timed = {name: copy.copy(first) for name in runners}  # they share what is compiled
+        program = TimedProgram(played, identity)
+        self.timed = {name: copy.copy(program) for name in runners}  # they share what is compiled
         for name, timed in self.timed.items():
-            timed.warm_up(self._carry, *moment, 0, *self._flags[name], given=(self._memories,), keeps=False)
+            timed.warm_up(self._key, *moment, 0, *self._flags[name], given=(self._memories,))
 
     def start(self, seed: int) -> None:
-        self._carry = Carry.first((), seed)
+        self._key = first_key(seed)
 
     def batches(self, name: str, seconds: float) -> int:
         """How many batches of episodes a candidate plays in a round of so many `seconds`."""
@@ -104,12 +103,10 @@ class Comparison:
             return Outcome(np.full(_MOST_PAIRS, value), None, 0.0)
         which, ways = self._flags[name]
         batches = batches if self._noisy else 1
-        carry, report = self.timed[name].run(
-            self._carry, *moment, batches, number, which, ways, given=(self._memories,)
-        )
-        returns = report[2:].reshape(2, settings.MOST_BATCHES, -1)[:ways, :batches].reshape(ways, -1)
+        path, report = self.timed[name].run(self._key, *moment, batches, number, which, ways, given=(self._memories,))
+        returns = report[:-2].reshape(2, settings.MOST_BATCHES, -1)[:ways, :batches].reshape(ways, -1)
         better = ways > 1 and returns[1].sum() > returns[0].sum()
-        return Outcome(returns[int(better)], Offer(carry.memory, moment.steps_left, report[0]), float(report[1]))
+        return Outcome(returns[int(better)], Offer(path, moment.steps_left, report[-2]), float(report[-1]))
 
     @property
     def _memories(self) -> dict[str, Any]:

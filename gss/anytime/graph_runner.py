@@ -8,7 +8,6 @@ from jax import Array
 
 from gss.anytime import settings
 from gss.anytime.candidate import Plan
-from gss.anytime.deadline import Carry, TimedProgram, now
 from gss.anytime.runner import Moment, Offer
 from gss.compiler import loop
 from gss.graph.kept import policy, root
@@ -17,6 +16,8 @@ from gss.graph.kept.records import Graph, Route
 from gss.graph.kept.searches import LEADING_SHARE, most_rounds
 from gss.graph.kept.stages import Builder
 from gss.graph.layer import Root
+from gss.pacing.clock import now
+from gss.pacing.programs import TimedProgram, first_key
 from gss.sampling import random
 
 
@@ -35,20 +36,20 @@ class GraphRunner:
     def __init__(self, builder: Builder, is_trusted: bool, moment: Moment, offer: Offer, identity: str | None) -> None:
         has_value = is_trusted and builder.domain.noise_dim > 0
 
-        def searched(carry: Carry, state: Array, flags: Array, graph: Graph) -> tuple[Carry, Array]:
+        def searched(key: Array, state: Array, flags: Array, graph: Graph) -> tuple[Memory, Array]:
             steps_left, rounds = flags
-            key = random.fold(carry.key, steps_left)
+            key = random.fold(key, steps_left)
             best = root.best_by_values(builder.domain, graph, Root(state, key, steps_left), rounds)
             memory = Memory(best.action, policy.Table.of(graph))
             is_resolved = root.directions(graph.nodes) <= settings.RESOLVED_DIRECTIONS
             value = jnp.where(is_resolved & has_value, best.value, jnp.nan)
-            return carry._replace(memory=memory), jnp.append(best.action, jnp.stack([value, best.work]))
+            return memory, jnp.append(best.action, jnp.stack([value, best.work]))
 
         self._growth = Growth(builder, moment.state, identity, _route(offer))
         self._most_rounds = most_rounds(builder.domain.actions)
-        self.timed = TimedProgram(searched, identity=identity)
-        self._carry = Carry.first((), 0)
-        self.memory = self.timed.warm_up(self._carry, *moment, given=(self._growth.graph,), keeps=False).memory
+        self.timed = TimedProgram(searched, identity)
+        self.timed.warm_up(first_key(0), *moment, given=(self._growth.graph,))
+        self.memory = self.timed.run(first_key(0), *moment, 0, given=(self._growth.graph,))[0]
 
     @staticmethod
     def act(memory: Memory, at: Root) -> Plan:
@@ -70,8 +71,8 @@ class GraphRunner:
         return self.timed.cost(1) + self._growth.rest_seconds
 
     def start(self, seed: int) -> None:
-        self._growth.reset(int(np.random.SeedSequence(seed).generate_state(1)[0]))
-        self._carry = Carry.first((), seed)
+        self._growth.reset(seed)
+        self._key = first_key(seed)
         self.value: float | None = None
         self._longest = 0.0  # that it has been given at once, in seconds
         self._searched = 0  # the number of the graph that the action is from, in this decision
@@ -95,8 +96,8 @@ class GraphRunner:
                 work = growth.work_until(*moment, now() + building, self._longest)
         if self._searched == growth.finished:
             return work
-        carry, report = self.timed.run(self._carry, *moment, rounds, given=(growth.graph,))
-        self.memory, self._searched = carry.memory, growth.finished
+        self.memory, report = self.timed.run(self._key, *moment, rounds, given=(growth.graph,))
+        self._searched = growth.finished
         self.action = report[:-2]
         self.value = float(report[-2]) if np.isfinite(report[-2]) else None
         return work + float(report[-1])

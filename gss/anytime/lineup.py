@@ -9,7 +9,7 @@ from gss.anytime import candidates, settings, useful_box
 from gss.anytime.candidate import Candidate
 from gss.anytime.graph_runner import GraphRunner
 from gss.anytime.ingredients import Ingredients
-from gss.anytime.runner import Iterating, Moment, Offer, Runner
+from gss.anytime.runner import Iterating, Moment, Offer, Runner, Unchanging
 from gss.anytime.settings import Settings
 from gss.domain import Domain
 from gss.mpc import gradients, perturbations
@@ -39,8 +39,10 @@ def entries(
     if chosen.ilqg and sizes.regulated_steps(domain) and gradients.has_derivative(domain):
         runners["ilqg"] = compiled("ilqg", candidates.Ilqg(domain, sizes.regulated_steps(domain)))
     useful = useful_box.narrowed(domain, list(sequences.values()), first, offer) if chosen.narrows else domain
-    learned = candidates.LearnedPolicy(PolicyLearner(useful, sizes.lookahead))
-    runners["policy"] = compiled("policy", learned if chosen.policy else candidates.Guide(domain), useful)
+    if chosen.policy:
+        runners["policy"] = compiled("policy", candidates.LearnedPolicy(PolicyLearner(useful, sizes.lookahead)), useful)
+    else:
+        runners["policy"] = Unchanging(domain, candidates.Guide(domain), first, offer, None)
     if chosen.graph and domain.state_dim <= settings.MOST_GRAPH_COORDINATES:
         builder = dataclasses.replace(sizes.builder(useful), learn_metric=chosen.learn_metric)
         runners["graph"] = GraphRunner(

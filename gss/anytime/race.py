@@ -10,9 +10,9 @@ import numpy as np
 
 from gss.anytime import settings
 from gss.anytime.comparison import Comparison, Gap, Outcome
-from gss.anytime.deadline import now, time_left
 from gss.anytime.runner import Moment, Offer, Runner
 from gss.anytime.time_shares import TimeShares
+from gss.pacing.clock import now, time_left
 
 
 class Race:

@@ -11,11 +11,12 @@ from jax import Array, lax
 
 from gss.anytime import settings
 from gss.anytime.candidate import Candidate, Path, Plan
-from gss.anytime.deadline import Carry, TimedProgram, now, time_left
 from gss.compiler import compiling
 from gss.domain import Domain
 from gss.graph.layer import Root
 from gss.mpc.sequences import ControlSequence
+from gss.pacing.clock import now, time_left
+from gss.pacing.programs import Carry, TimedProgram
 from gss.sampling import policies
 
 
@@ -91,14 +92,16 @@ class Iterating:
                 return candidate.improve(memory, Root(state, key, steps_left), offered, *tables)
 
             memory = lax.fori_loop(0, shifts, lambda _, memory: candidate.shift(memory), carry.memory)
-            carry = Carry(memory, carry.key, jnp.zeros(())).repeat(count, step)
+            carry, work = Carry(memory, carry.key).repeat(count, step)
             action = candidate.act(carry.memory, Root(state, carry.key, steps_left)).policy(jnp.int32(0), state)
-            return carry, jnp.append(domain.actions.clip(action), carry.work)
+            return carry, jnp.append(domain.actions.clip(action), work)
 
         self.value: float | None = None
         self.act, self._candidate = candidate.act, candidate
-        self._first_memory = compiling.program(candidate.start, identity and f"{identity} start", optimised=False)()
-        self.timed = TimedProgram(improved, identity=identity)
+        self._first_memory = compiling.program(
+            candidate.start, identity and f"{identity} start", effort=compiling.NO_EFFORT
+        )()
+        self.timed = TimedProgram(improved, identity)
         self.start(0)
         self.timed.warm_up(self._carry, *moment, 0, given=(offer.path, *candidate.tables))
 
@@ -147,3 +150,10 @@ class Iterating:
         self._shifts, self._has_acted = 0, True
         self.action = report[:-1]
         return float(report[-1])
+
+
+class Unchanging(Iterating):
+    """The `Runner` of a candidate that cannot improve, and so takes no time from the others."""
+
+    def improve(self, moment: Moment, offer: Offer, seconds: float | None) -> float:
+        return 0.0 if self._has_acted else self._take(moment, offer, 0)

@@ -1,6 +1,9 @@
 """Compiling planners with the options that suit them on a CPU."""
 
+import contextlib
+import ctypes
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +14,10 @@ from gss.compiler import building, executables
 
 # XLA's older loop emitter, where it still has one, compiles a planner's many small loops sooner.
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}  # it compiles in under half the time, and runs ten times slower
+_LEVEL = "xla_backend_optimization_level"
+# LLVM's effort. With none, it compiles in under half the time, and runs ten times slower. A little saves a third of
+# the time, and costs a program no speed if its heavy loops are in C.
+NO_EFFORT, LITTLE_EFFORT = 0, 1
 
 
 @functools.cache
@@ -24,19 +30,20 @@ def _is_accepted(option: str, value: Any) -> bool:
     return True
 
 
-def jit(function: Callable[..., Any], optimised: bool = True, updates: bool = False) -> Any:
+def jit(function: Callable[..., Any], effort: int | None = None, updates: bool = False) -> Any:
     """`jax.jit` for a function that is only ever called from Python: JAX takes options at the top level alone.
 
     One that `updates` may overwrite its first argument, which must not be used again.
     """
-    wanted = _CPU_OPTIONS | ({} if optimised else _UNOPTIMISED) if jax.default_backend() == "cpu" else {}
+    is_open = effort is not None and _LEVEL not in os.environ.get("XLA_FLAGS", "")
+    wanted = _CPU_OPTIONS | ({_LEVEL: effort} if is_open else {}) if jax.default_backend() == "cpu" else {}
     options = {option: value for option, value in wanted.items() if _is_accepted(option, value)}
     # With every argument kept, a program's text tells which of them it reads, as `executables` needs.
     return jax.jit(function, compiler_options=options or None, donate_argnums=(0,) if updates else (), keep_unused=True)
 
 
 def program(
-    function: Callable[..., Any], identity: str | None = None, optimised: bool = True, updates: bool = False
+    function: Callable[..., Any], identity: str | None = None, effort: int | None = None, updates: bool = False
 ) -> Callable[..., Any]:
     """`jit` for arguments that always have the same types. It is kept between processes, as `executables` tells."""
     found: Callable[..., Any] | None = None
@@ -44,11 +51,18 @@ def program(
     def call(*arguments: Any) -> Any:
         nonlocal found
         if found is None:
-            jitted = jit(function, optimised, updates)
+            jitted = jit(function, effort, updates)
             found = jitted if building.obstacle() else executables.compiled(jitted, arguments, identity)
+            _return_free_memory()
         return found(*arguments)
 
     return call
+
+
+def _return_free_memory() -> None:
+    """Compiling leaves up to 100 MB of holes in the heap, which glibc keeps unless it is asked."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):  # other C libraries have no such function
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def nestable_jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -17,6 +17,8 @@ def returns(
 ) -> tuple[Array, Array]:
     """Of each of `actions` [m, count] and `then` a policy of the state or random actions, and the simulator steps.
 
+    An action may have one more coordinate, its persistence. Its difference from the policy's then fades by that factor
+    at each step, where it would otherwise be gone at once.
     The returns are [count, scenarios], or [count, 1] without noise, and -inf where the model is undefined.
     The second half of the scenarios is the opposite of the first.
     """
@@ -27,12 +29,17 @@ def returns(
     firsts, batch = (actions[..., None], (count, scenarios)) if scenarios > 1 else (actions[:, None], (1, count))
     starts = jnp.broadcast_to(root.state[:, None, None], (domain.state_dim, *batch))
 
+    firsts, persistence = jnp.split(firsts, [domain.actions.dim])
     inputs = [firsts[None]]
     if then is None:
         inputs.append(random.actions(random.fold(root.key, 0), domain.actions, (length, scenarios)).mT[:, :, None])
+    elif persistence.size:
+        fading = persistence ** np.arange(length)[:, None, None, None]
+        inputs.append((firsts - then(root.state)[:, None, None]) * fading)
 
-    def act(t: Array, state: Array, first: Array, *drawn: Array) -> Array:
-        return jnp.where(t == 0, first, drawn[0] if then is None else then(state))
+    def act(t: Array, state: Array, first: Array, *others: Array) -> Array:
+        later = others[0] if then is None else then(state) + sum(others)
+        return jnp.where(t == 0, first, later)
 
     played = rollout(domain, act, starts, draws, root.steps_left, inputs)
     undefined = jnp.isnan(played.returns) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))

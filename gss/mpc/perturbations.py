@@ -18,7 +18,6 @@ _MOVING_ALL = 0.6  # the share that move every coordinate; the others move one
 _SMOOTHEST = 0.25  # share of the steps over which a perturbation stays correlated, at most
 # This share move every step and coordinate at once, as CEM's do. They find changes that pay only together.
 _BROAD, _BROAD_SCALES, _BROAD_MEMORY = 0.3, (0.05, 0.3), 4.0
-_EXTREME = 0.75  # the share of a bang-bang sequence's levels that are a bound or the middle of the range
 
 
 def bank_size(rollouts: int) -> int:
@@ -70,18 +69,9 @@ def bang_bang(domain: Domain, key: Array, steps: int, count: int) -> Array:
     return jnp.where(np.arange(1, steps + 1)[:, None, None] <= switch, first, second)
 
 
-def levels(domain: Domain, key: Array, count: int) -> Array:
-    """Actions [m, count] whose coordinates are mostly a bound or the middle of their range."""
-    level_key, extreme_key = random.split(key, 2)
-    space = domain.actions
-    shares = random.uniform(level_key, (space.dim, count))
-    shares = jnp.where(random.uniform(extreme_key, shares.shape) < _EXTREME, jnp.floor(3 * shares) / 2, shares)
-    return space.low[:, None] + (space.high - space.low)[:, None] * shares
-
-
 @batches.computed_once
 def _levels_and_switch(domain: Domain, key: Array, steps: int, count: int) -> tuple[Array, Array, Array]:
     """The switch falls in the first half of the steps, and most often early."""
     first_key, second_key, switch_key = random.split(key, 3)
     switch = (steps / 2) ** (random.uniform(switch_key, (count,)) ** 2)
-    return levels(domain, first_key, count), levels(domain, second_key, count), switch
+    return random.levels(first_key, domain.actions, count), random.levels(second_key, domain.actions, count), switch

@@ -21,6 +21,7 @@ _KEY_OFFSET = np.uint32(0x9E3779B9)  # 2³² over the golden ratio; without it k
 _WORD_BITS = 32
 _KEY_WORDS = 2  # of a Threefry key, JAX's default kind
 _FRACTION_BITS = 23  # the most for which float32 holds each whole number plus a half exactly, so no draw is 0 or 1
+_EXTREME = 0.75  # the share of `levels` that are a bound or the middle of the range
 
 
 def _mix(x: Array) -> Array:
@@ -78,3 +79,11 @@ def actions(key: Array, space: Box | Finite, shape: tuple[int, ...]) -> Array:
     if isinstance(space, Finite):
         return jnp.asarray(space.values)[integers(key, len(space.values), shape)]
     return space.low + (space.high - space.low) * jnp.moveaxis(uniform(key, (space.dim, *shape)), 0, -1)
+
+
+def levels(key: Array, space: Box | Finite, count: int) -> Array:
+    """Points [m, count] of the actions' box, whose coordinates are mostly a bound or the middle of their range."""
+    level_key, extreme_key = split(key, 2)
+    shares = uniform(level_key, (space.dim, count))
+    shares = jnp.where(uniform(extreme_key, shares.shape) < _EXTREME, jnp.floor(3 * shares) / 2, shares)
+    return space.low[:, None] + (space.high - space.low)[:, None] * shares

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import gss
-from gss.anytime.deadline import Carry, TimedProgram
 from gss.graph.backups import moments, regression
 from gss.graph.backups.metric import Metric
+from gss.pacing import clock
+from gss.pacing.programs import TimedProgram
 from tests.gss.sale import sale, worth_of_waiting
 
 
@@ -113,25 +114,22 @@ def test_bad_arguments_are_named(regulator):
         planner.plan([0.0], 3, passes=1)
 
 
-def test_a_slow_spell_bars_a_step_neither_for_long_nor_in_the_next_episode(monkeypatch):
-    program, carry = TimedProgram(lambda carry, *_: (carry, jnp.zeros(1))), Carry.first(jnp.zeros(1), 0)
-
-    def taking(seconds):
-        monkeypatch.setattr(program, "_timed", lambda carry, _, flags, given: (carry, np.zeros(1), seconds * flags[1]))
+def test_a_slow_spell_bars_a_step_neither_for_long_nor_in_the_next_episode():
+    """Under a clock of steps, a program costs what it reports."""
+    program = TimedProgram(lambda carry, state, flags: (carry, state * flags[1]))
 
     def stall():
-        taking(100.0)
         for _ in range(3):
-            program.run(carry, np.zeros(1), 1, 1)
-        program.end_decision(first=True)
-        assert program.seconds > 0.03
-
-    taking(0.01)
-    program.warm_up(carry, np.zeros(1), 1)
-    stall()
-    for _ in range(10):
+            program.run((), np.float32([1e6]), 1, 1)
         program.end_decision()
-    assert program.seconds == 0.01
-    stall()
-    program.start_episode()
-    assert program.seconds == 0.01
+        assert program.cost(1) > 300 * clock.STEP_SECONDS
+
+    with clock.counting(clock.StepClock()):
+        program.warm_up((), np.float32([100.0]), 1)
+        stall()
+        for _ in range(10):
+            program.end_decision()
+        assert program.cost(1) == 100 * clock.STEP_SECONDS
+        stall()
+        program.start_episode()
+        assert program.cost(1) == 100 * clock.STEP_SECONDS

@@ -14,7 +14,7 @@ from tests.gss.sale import sale, worth_of_waiting
 
 CALL_SECONDS, STEP_SECONDS = 1e-4, 5e-9  # about what a program's call and a step of a small simulator take
 EDGE_STEPS = 5  # a graph's step, with its search for the nearest node, costs so many others
-WORK_IN_REPORT = {"improved": -1, "searched": -1, "advance": -1, "played": 1}  # by the name of a program's function
+PACED = "improved", "searched", "advance", "played"  # the functions of the programs that report their work
 STEPS, DRIFT, EFFORT, NOISE = 12, 1.1, 0.5, 0.3
 
 UNSTABLE = gss.Domain(
@@ -52,8 +52,8 @@ def clock():
 
         def call(*arguments):
             result = compiled(*arguments)
-            if (name := function.__name__) in WORK_IN_REPORT:
-                work = float(np.asarray(result[1])[WORK_IN_REPORT[name]])
+            if (name := function.__name__) in PACED:
+                work = float(np.asarray(result[1])[-1])
                 now[0] += CALL_SECONDS + STEP_SECONDS * work * (EDGE_STEPS if name in ("advance", "searched") else 1)
             return result
 
@@ -61,7 +61,7 @@ def clock():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiling, "program", charging)
-        patch.setattr("gss.anytime.deadline.time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+        patch.setattr("gss.pacing.clock.time", types.SimpleNamespace(perf_counter=lambda: now[0]))
         yield now
 
 

@@ -29,6 +29,7 @@ from benchmarks.experiments.speed.reacher import seconds_a_transition
 from gss.compiler import compiling
 from gss.graph.backups import weighted
 from gss.graph.kept import stages
+from gss.graph.kept.records import Route
 from gss.graph.layer import Root
 from gss.graph.model import Model
 
@@ -87,14 +88,18 @@ def graph(name: str, width: int) -> dict[str, float]:
     """Seconds for each node, of each stage of a kept graph of this `width` that follows one as wide."""
     domain = gss.domains.load(name)
     builder = stages.Builder.checked(domain, width, None, stages.DRAWS)
-    advance, memory = compiling.jit(builder.advance, updates=True), compiling.jit(builder.init)()
+    advance, memory = (
+        compiling.jit(builder.advance, compiling.LITTLE_EFFORT, updates=True),
+        compiling.jit(builder.init)(),
+    )
     root = Root(jnp.asarray(domain.initial(jax.random.key(0)), float), jax.random.key(0), jnp.array(domain.horizon))
     totals, least = np.array(stages.units(width, domain.horizon)), dict.fromkeys(("call", *stages.STAGES), np.inf)
+    route = Route.none(domain, 1)
     for repeat in range(_DECISIONS):
         done = np.zeros_like(totals)
         for count, stage in enumerate(least):
             ends, start = totals * (np.arange(len(totals)) < count), time.perf_counter()
-            memory, _ = jax.block_until_ready(advance(memory, root, totals, done, ends))
+            memory, _ = jax.block_until_ready(advance(memory, root, totals, done, ends, route))
             if repeat > 1:
                 least[stage] = min(least[stage], time.perf_counter() - start)
             done = ends

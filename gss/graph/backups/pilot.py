@@ -134,7 +134,7 @@ def outside_trace(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
 
     def compute() -> Any:
         with jax.enable_x64(x64):
-            return jax.device_get(compiling.jit(function, optimised=False)(*arguments))
+            return jax.device_get(compiling.jit(function, effort=compiling.NO_EFFORT)(*arguments))
 
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         return pool.submit(compute).result()

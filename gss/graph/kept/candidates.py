@@ -55,10 +55,10 @@ def are_listed(space: Box | Finite, count: int) -> bool:
     return isinstance(space, Finite) and len(space.values) <= count
 
 
-def inherited(domain: Domain, graph: Graph, states: Array, routed: Array | None) -> Array:
+def inherited(domain: Domain, graph: Graph, states: Array, routed: Array | float) -> Array:
     """For `states` [n, a multiple of 16], the actions [m, 3, those] of the guide, the nearest node and those around.
 
-    Before there is a graph, the `routed` actions [m, those] or else the guide's stand in for its own.
+    Before there is a graph, the `routed` actions [m, those] stand in for its own, or the guide's where they are NaN.
     """
     guided = loop.map_columns(lambda state: (policies.guide(domain)(0, state),), states)[0]
     points = metric.points_of(graph.nodes.metric, states)[None]
@@ -66,11 +66,13 @@ def inherited(domain: Domain, graph: Graph, states: Array, routed: Array | None)
     near = edges.match(graph.nodes.points, points, chances)
     actions = graph.actions[-1].T[:, near.targets]
     by_graph = [actions[:, 0], (near.weights * actions).sum(axis=1)]
-    first = guided if routed is None else routed
+    first = jnp.where(jnp.isnan(routed), guided, routed)
     return jnp.stack([guided, *(jnp.where(graph.depth > 0, action, first) for action in by_graph)], axis=1)
 
 
-def propose(domain: Domain, graph: Graph, key: Array, states: Array, count: int, routed: Array | None = None) -> Array:
+def propose(
+    domain: Domain, graph: Graph, key: Array, states: Array, count: int, routed: Array | float = np.nan
+) -> Array:
     """Candidates [m, states, count] for `states` [n, a multiple of 16], not yet clipped."""
     space, width = domain.actions, states.shape[1]
     if isinstance(space, Finite) and are_listed(space, count):

@@ -6,14 +6,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from gss.anytime.deadline import now, time_left
 from gss.compiler import compiling
 from gss.graph.kept import stages
 from gss.graph.kept.nodes import SLICE
-from gss.graph.kept.pacing import Costs, least_seconds
 from gss.graph.kept.records import Graph, Route
 from gss.graph.kept.stages import STAGES, Builder, Memory
 from gss.graph.layer import Root
+from gss.pacing.clock import now, spend, time_left
+from gss.pacing.costs import Costs, typical_seconds
 
 _FIRST_WIDTH, _LEAST_WIDTH = 128, 64  # the second, if the first does not fit into a decision
 _GROWTH = 1.3  # slow, since each graph also improves the last one's actions and the places of its nodes
@@ -24,28 +24,28 @@ _OVER_ALL_NODES = "thin", "join", "back up"  # the stages whose units grow with 
 _ARRANGE, _JOIN = STAGES.index("arrange"), STAGES.index("join")
 
 
-def root_of(state: Array, numbers: Array) -> Root:
-    """From one array of uint32, as each transfer costs microseconds: two words of a key, and the steps left."""
-    return Root(state, jax.random.wrap_key_data(numbers[:2], impl="threefry2x32"), numbers[2].astype("int32"))
-
-
 class Growth:
     """The host's side of a `Builder`. Construction compiles it, and times its stages from `state` [n]."""
 
-    def __init__(self, builder: Builder, state: np.ndarray, identity: str | None, route: Route | None = None) -> None:
-        def advance(memory: Memory, state: Array, numbers: Array, route: Route | None) -> tuple[Memory, Array]:
+    def __init__(self, builder: Builder, state: np.ndarray, identity: str | None, route: Route) -> None:
+        def advance(memory: Memory, state: Array, numbers: Array, route: Route) -> tuple[Memory, Array]:
+            """The `numbers` come in one array, as each transfer costs microseconds."""
             totals, firsts, ends = numbers[3:].astype("int32").reshape(3, -1)
-            return builder.advance(memory, root_of(state, numbers), totals, firsts, ends, route)
+            root = Root(state, jax.random.wrap_key_data(numbers[:2], impl="threefry2x32"), numbers[2].astype("int32"))
+            return builder.advance(memory, root, totals, firsts, ends, route)
 
         self.route = route  # that some walkers follow; it may be replaced by another of its shape
 
         self._first_size, self._most_width = float(min(_FIRST_WIDTH, builder.width)), builder.width
-        self._advance = compiling.program(advance, identity and f"{identity} advance", updates=True)
-        self._init = compiling.program(builder.init, identity and f"{identity} init")
+        self._advance = compiling.program(
+            advance, identity and f"{identity} advance", compiling.LITTLE_EFFORT, updates=True
+        )
+        self._init = compiling.program(builder.init, identity and f"{identity} init", compiling.LITTLE_EFFORT)
         self._horizon = builder.domain.horizon
-        self.reset(0)
-        costs = self._timed_stages(state, builder.domain.horizon)
-        self._costs, self._least_seconds = {self._width: costs}, costs.call + max(costs.units)
+        self._start(0)
+        self._first_costs = self._timed_stages(state, builder.domain.horizon)
+        self._least_seconds = self._first_costs.call + max(self._first_costs.units)
+        self._costs = {self._width: self._first_costs}
 
     @property
     def graph(self) -> Graph:
@@ -64,15 +64,21 @@ class Growth:
         return self._costs[self._width].of(self._rest)
 
     def reset(self, seed: int) -> None:
+        self._start(seed)
+        self._first_costs.forget()
+        self._costs = {self._width: self._first_costs}
+
+    def _start(self, seed: int) -> None:
         self._memory: Memory = self._init()
-        self._seed, self._size = seed, self._first_size
+        self._seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        self._size = self._first_size
         self._totals: list[int] = []  # the units of each stage of the graph that is being built
         self._done: list[int] = []
         self._began = self._horizon  # the steps left then
         self.finished = 0  # graphs
 
     def can_progress(self, seconds: float) -> bool:
-        """Whether the longest unit of the smallest graph fitted into these `seconds` when it was first timed."""
+        """Whether the longest unit of the first graph fitted into these `seconds` when it was first timed."""
         return self._least_seconds <= seconds
 
     def aim_to_finish(self, steps_left: int, seconds: float) -> bool:
@@ -149,9 +155,10 @@ class Growth:
         """Gives the simulator steps and the seconds."""
         began = now()
         ends = [done + count for done, count in zip(self._done, counts, strict=True)]
-        numbers = np.array([self._seed, 2 * self.finished, steps_left, *self._totals, *self._done, *ends], np.uint32)
+        numbers = np.array([self._seed, self.finished, steps_left, *self._totals, *self._done, *ends], np.uint32)
         self._memory, report = self._advance(self._memory, state, numbers, self.route)
         slices, work = np.asarray(report).tolist()
+        spend(work)
         if ends[_ARRANGE]:
             self._totals[_JOIN] = int(slices)
             ends[_JOIN] = min(ends[_JOIN], int(slices))
@@ -159,7 +166,7 @@ class Growth:
         return work, now() - began
 
     def _timed_stages(self, state: np.ndarray, steps_left: int) -> Costs:
-        """The least times of a call that does nothing, and of each stage in a call of its own."""
+        """The times of a call that does nothing, and of each stage in a call of its own."""
 
         def timings() -> list[float]:
             self._totals = []
@@ -167,5 +174,5 @@ class Growth:
             calls = [[0] * len(STAGES), *np.diag(wanted).tolist()]
             return [self._run(state, steps_left, counts)[1] for counts in calls]
 
-        call, *seconds = least_seconds(timings)
+        call, *seconds = typical_seconds(timings)
         return Costs(call, [(whole - call) / max(count, 1) for whole, count in zip(seconds, self._totals, strict=True)])

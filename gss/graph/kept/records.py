@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from gss.domain import Domain
 from gss.graph.kernels.backward import Values
 from gss.sampling import policies
 
@@ -48,7 +49,15 @@ class Route(NamedTuple):
     """Actions from outside the graph, that lead where nodes may be worth having."""
 
     actions: Array  # [steps, m]
-    steps_left: Array  # at the first
+    steps_left: Array  # at the first; 0 for no route at all
+
+    @staticmethod
+    def none(domain: Domain, steps: int) -> "Route":
+        return Route(jnp.zeros((steps, domain.actions.dim)), jnp.int32(0))
+
+    @property
+    def exists(self) -> Array:
+        return self.steps_left > 0
 
     def action(self, steps_left: Array) -> Array:
         """The action [m] with so many steps left. The last holds after its end."""

@@ -22,12 +22,13 @@ from gss.graph.kernels import backward, edges
 from gss.graph.kernels.thinning import NONE
 from gss.graph.layer import Root
 from gss.sampling import policies, random
-from gss.spaces import Finite
+from gss.spaces import Box, Finite
 
 CANDIDATES = 32  # in a round
 _STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
 _DRAWS = 128  # of the noise, for each candidate's edges
 _SCENARIOS = 16  # for each candidate's rollouts
+_PERSISTENCES = np.array([0.0, 0.7, 0.0, 0.9, 0.95])  # of the first round's candidates, in turn
 _GUIDE_TRIALS, _GRAPH_TRIALS = 128, 32  # fresh scenarios, on which the best candidate is played again
 _STANDARD_ERRORS = 2.0  # by which those results are doubted, both in the graph's favour
 _FINE = 6.0  # nodes along each direction; a graph with fewer is coarse
@@ -42,7 +43,7 @@ class Verdict(NamedTuple):
 
 def best_by_values(domain: Domain, graph: Graph, root: Root, rounds: Array) -> Verdict:
     """The best action by the graph's values."""
-    search_key, noise_key = random.split(root.key, 2)
+    first_key, search_key, noise_key = random.split(root.key, 3)
     nodes, (layers, trends, _) = graph.nodes, graph.values
     row = jnp.clip(root.steps_left - 1, graph.depth - len(layers) + 1, graph.depth) % len(layers)
 
@@ -53,7 +54,8 @@ def best_by_values(domain: Domain, graph: Graph, root: Root, rounds: Array) -> V
         found = backward.q_values(rewards, joined, layers[row], trends[row], nodes.total, nodes.metric.unmoved)
         return found.astype(float), work
 
-    return _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+    first = _proposed(domain, graph, root._replace(key=first_key))
+    return _search(domain.actions, first, search_key, rounds, q_values)
 
 
 def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
@@ -62,7 +64,7 @@ def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
     A search among many actions finds out the errors of a coarse graph. So that is credited with no more than its own
     policy earns in so many `steps`, and with nothing if those stop short.
     """
-    trial_key = random.fold(root.key, 2)  # the search takes the first two
+    trial_key = random.fold(root.key, 3)  # the search takes the first three
     best = best_by_values(domain, graph, root, rounds)
 
     def tried() -> Verdict:
@@ -85,8 +87,12 @@ def directions(nodes: Nodes) -> Array:
 
 
 def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
-    """The best action if the guide takes over after it, and a return in so many `steps` that this surely reaches."""
-    search_key, noise_key, trial_key = random.split(root.key, 3)
+    """The best action if the guide takes over after it, and a return in so many `steps` that this surely reaches.
+
+    A single action can make up for a poor guide only by going to extremes. So one from a box may also fade slowly into
+    the guide's, and the search chooses that persistence too.
+    """
+    first_key, search_key, noise_key, trial_key = random.split(root.key, 4)
 
     # A finite set has no middle. To repeat one of its actions may be never to stop, or to stop at once.
     aimless = domain.guide is None and isinstance(domain.actions, Finite)
@@ -98,25 +104,33 @@ def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
         )
         return returns.mean(axis=1), work
 
-    best = _search(domain, graph, root._replace(key=search_key), rounds, q_values)
+    space, first = domain.actions, _proposed(domain, graph, root._replace(key=first_key))
+    if isinstance(space, Box):
+        space = Box(np.append(space.low, 0.0), np.append(space.high, _PERSISTENCES.max()))
+        first = jnp.vstack([first, np.resize(_PERSISTENCES, CANDIDATES)])
+    best = _search(space, first, search_key, rounds, q_values)
+    action = best.action[: domain.actions.dim]
     if not domain.noise_dim:
-        return best
+        return best._replace(action=action)
     returns, work = trials.returns(
         domain, guide, Root(root.state, trial_key, steps), best.action[:, None], _GUIDE_TRIALS, LOOKAHEAD
     )
-    return Verdict(best.action, trials.bound(returns[0], -_STANDARD_ERRORS), best.work + work)
+    return Verdict(action, trials.bound(returns[0], -_STANDARD_ERRORS), best.work + work)
+
+
+def _proposed(domain: Domain, graph: Graph, root: Root) -> Array:
+    """The candidates [m, CANDIDATES] of a search's first round."""
+    states = jnp.tile(root.state[:, None], edges.PAIRS_AT_ONCE)
+    return candidates.propose(domain, graph, root.key, states, CANDIDATES)[:, 0]
 
 
 def _search(
-    domain: Domain, graph: Graph, root: Root, rounds: Array, q_values: Callable[[Array], tuple[Array, Array]]
+    space: Box | Finite, first: Array, key: Array, rounds: Array, q_values: Callable[[Array], tuple[Array, Array]]
 ) -> Verdict:
-    """`q_values` gives the values of actions [m, CANDIDATES], and the simulator steps that they took."""
-    space, (first_key, step_key) = domain.actions, random.split(root.key, 2)
-    states = jnp.tile(root.state[:, None], edges.PAIRS_AT_ONCE)
-    first = candidates.propose(domain, graph, first_key, states, CANDIDATES)[:, 0]
+    """`q_values` gives the values of candidates like the `first`, and the simulator steps that they took."""
 
     def improve(number: Array, best: Verdict) -> Verdict:
-        steps = candidates.perturbations(random.fold(step_key, number), space, _STEPS, (CANDIDATES,))
+        steps = candidates.perturbations(random.fold(key, number), space, _STEPS, (CANDIDATES,))
         tried = jnp.where(number == 0, first, best.action[:, None] + steps)
         actions = loop.map_columns(lambda action: (space.clip(action),), tried)[0]
         q, work = q_values(actions)

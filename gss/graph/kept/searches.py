@@ -1,21 +1,20 @@
 """The host's side of the root's two searches: how much of each a decision can afford, and whose action is taken."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss.anytime.deadline import now
-from gss.compiler import compiling
 from gss.domain import Domain
 from gss.graph.kept import candidates, root
-from gss.graph.kept.growth import root_of
-from gss.graph.kept.pacing import Costs, least_seconds
 from gss.graph.kept.records import Graph
 from gss.graph.kept.root import Verdict
 from gss.graph.kept.stages import LOOKAHEAD
+from gss.graph.layer import Root
+from gss.pacing.programs import TimedProgram, first_key
+from gss.sampling import random
 from gss.spaces import Box, Finite
 
 _ROUNDS_PER_COORDINATE = 3  # of an action: the most rounds of a search
@@ -39,10 +38,29 @@ class Searches:
     """Construction compiles both, and times them from `state` [n]."""
 
     def __init__(self, domain: Domain, graph: Graph, state: np.ndarray, identity: str | None) -> None:
-        self._most_steps = min(domain.horizon, LOOKAHEAD)
-        self._by_graph = _Search(root.by_graph, lambda rounds, steps: rounds, domain, graph, state, identity)
-        self._by_guide = _Search(root.by_guide, lambda rounds, steps: rounds * steps, domain, graph, state, identity)
-        self._most_rounds = most_rounds(domain.actions)
+        self._most_steps, self._most_rounds = min(domain.horizon, LOOKAHEAD), most_rounds(domain.actions)
+
+        def compiled(search: Callable[..., Verdict], round_cost: Callable[[Any], Any]) -> TimedProgram:
+            """The program's steps are rounds, or else the steps of rounds' rollouts, as the `round_cost` says."""
+
+            def searched(key: Array, state: Array, flags: Array, graph: Graph) -> tuple[tuple[()], Array]:
+                steps_left, count, steps, number = flags
+                at = Root(state, random.fold(key, number), steps_left)
+                action, value, work = search(domain, graph, at, count // round_cost(steps), steps * (count > 0))
+                return (), jnp.append(action, jnp.stack([value, work]))
+
+            program, steps = TimedProgram(searched, identity and f"{identity} {search.__name__}"), self._most_steps
+            program.warm_up(first_key(0), state, domain.horizon, steps, 0, given=(graph,), count=round_cost(steps))
+            return program
+
+        self._by_graph = compiled(root.by_graph, lambda steps: 1)
+        self._by_guide = compiled(root.by_guide, lambda steps: steps)
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        self._by_graph.start_episode()
+        self._by_guide.start_episode()
+        self._key, self._decisions = first_key(seed), 0
         self.graph_leads = True
 
     def utmost(self, steps_left: int) -> Effort:
@@ -59,67 +77,32 @@ class Searches:
         return self._within(0.0, seconds, seconds, steps_left)
 
     def seconds(self, effort: Effort) -> float:
-        by_graph = self._by_graph.seconds(effort.graph_rounds, effort.steps)
-        return by_graph + self._by_guide.seconds(effort.guide_rounds, effort.steps)
+        return self._by_graph.cost(effort.graph_rounds) + self._by_guide.cost(effort.guide_rounds * effort.steps)
 
     def decide(
-        self, graph: Graph, has_graph: bool, state: np.ndarray, key: tuple[int, int], steps_left: int, effort: Effort
+        self, graph: Graph, has_graph: bool, state: np.ndarray, steps_left: int, effort: Effort
     ) -> tuple[np.ndarray, float]:
         """The action [m] that promises more, and the simulator steps."""
-        guided = self._by_guide.run(graph, state, (*key, steps_left), effort.guide_rounds, effort.steps)
+        self._decisions += 1
+
+        def run(search: TimedProgram, count: int) -> Verdict:
+            found = search.run(self._key, state, steps_left, count, effort.steps, self._decisions, given=(graph,))[1]
+            return Verdict(found[:-2], *found[-2:])  # type: ignore[arg-type]
+
+        guided = run(self._by_guide, effort.guide_rounds * effort.steps)
         if not has_graph:
             self.graph_leads = False
             return np.array(guided.action, np.float64), float(guided.work)
-        own = self._by_graph.run(graph, state, (*key, steps_left), effort.graph_rounds, effort.steps)
+        own = run(self._by_graph, effort.graph_rounds)
         cut_short = effort.steps < self.utmost(steps_left).steps  # such rollouts have no value to compare
         self.graph_leads = bool(own.value > -np.inf and (cut_short or own.value >= guided.value))
         return np.array(own.action if self.graph_leads else guided.action, np.float64), float(own.work + guided.work)
 
     def _within(self, graph_seconds: float, guide_seconds: float, round_seconds: float, steps_left: int) -> Effort:
-        steps = self._by_guide.affordable(round_seconds, 1, self.utmost(steps_left).steps)
-        graph_rounds = self._by_graph.affordable(graph_seconds, steps, self._most_rounds)
-        return Effort(graph_rounds, self._by_guide.affordable(guide_seconds, steps, self._most_rounds), steps)
+        def limited(count: int, most: int) -> int:
+            return min(max(count, 1), most)
 
-
-class _Search:
-    """One search, compiled, and its cost. That is in proportion to the `units` of its rounds and steps."""
-
-    def __init__(
-        self,
-        search: Callable[..., Verdict],
-        units: Callable[[int, int], int],
-        domain: Domain,
-        graph: Graph,
-        state: np.ndarray,
-        identity: str | None,
-    ) -> None:
-        def packed(graph: Graph, state: Array, numbers: Array) -> Array:
-            action, value, work = search(domain, graph, root_of(state, numbers), *numbers[3:].astype("int32"))
-            return jnp.append(action, jnp.stack([value, work]))
-
-        self._compiled = compiling.program(packed, identity and f"{identity} {search.__name__}")
-        self._units = units
-        steps = min(domain.horizon, LOOKAHEAD)
-
-        def idle_and_one_round() -> list[float]:
-            return [self._timed(graph, state, (0, 0, domain.horizon, *size))[1] for size in ((0, 0), (1, steps))]
-
-        call, one_round = least_seconds(idle_and_one_round)
-        self._costs = Costs(call, [(one_round - call) / units(1, steps)])
-
-    def seconds(self, rounds: int, steps: int) -> float:
-        return self._costs.of([self._units(rounds, steps)])
-
-    def affordable(self, seconds: float, steps: int, most: int) -> int:
-        """How many rounds of so many `steps` fit, from 1 to `most`."""
-        return min(max(int(seconds / self._costs.units[0] / self._units(1, steps)), 1), most)
-
-    def run(self, graph: Graph, state: np.ndarray, moment: tuple[int, ...], rounds: int, steps: int) -> Verdict:
-        found, seconds = self._timed(graph, state, (*moment, rounds, steps))
-        self._costs.learn([self._units(rounds, steps)], seconds)
-        return Verdict(found[:-2], *found[-2:])  # type: ignore[arg-type]
-
-    def _timed(self, graph: Graph, state: np.ndarray, numbers: tuple[int, ...]) -> tuple[np.ndarray, float]:
-        began = now()
-        found = np.asarray(self._compiled(graph, state, np.array(numbers, np.uint32)))
-        return found, now() - began
+        steps = limited(self._by_guide.most_steps(round_seconds), self.utmost(steps_left).steps)
+        graph_rounds = limited(self._by_graph.most_steps(graph_seconds), self._most_rounds)
+        guide_rounds = limited(self._by_guide.most_steps(guide_seconds) // steps, self._most_rounds)
+        return Effort(graph_rounds, guide_rounds, steps)

@@ -110,7 +110,7 @@ class Builder:
         return Memory(graph, pool, unthinned, graph.nodes, joins, zeros(size, size), graph.values)
 
     def advance(
-        self, memory: Memory, root: Root, totals: Array, firsts: Array, ends: Array, route: Route | None = None
+        self, memory: Memory, root: Root, totals: Array, firsts: Array, ends: Array, route: Route
     ) -> tuple[Memory, Array]:
         """After the units from `firsts` to before `ends` of each stage, out of the `totals` that `units` gave.
 
@@ -150,7 +150,7 @@ class Builder:
             """Slices differ much in cost, so they are taken in a scattered order, in which any run is typical."""
             key, number = random.fold(action_key, number), number * _SCATTER % slices
             states, steps_left = (_slice(array, number) for array in (found.states, found.steps_left))
-            routed = route and jax.vmap(route.action, out_axes=1)(steps_left)
+            routed = jnp.where(route.exists, jax.vmap(route.action, out_axes=1)(steps_left), jnp.nan)
             actions = candidates.propose(domain, graph, key, states, self.n_actions, routed)
             return self._join(found, joins, actions, noise_key, number)
 

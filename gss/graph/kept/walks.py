@@ -61,8 +61,8 @@ class Pool(NamedTuple):
         return Pool(jnp.zeros((rows, n, count)), jnp.zeros((rows, count)), walkers)
 
 
-def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array, route: Route | None) -> Pool:
-    """With the walk of this `number` added. Given a `route`, half of the paths take its actions."""
+def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array, route: Route) -> Pool:
+    """With the walk of this `number` added. If the `route` exists, half of the paths take its actions."""
     start_key, action_key, restless_key, jitter_key, noise_key = random.split(root.key, 5)
     space, count = domain.actions, len(WALKER_KINDS)
     by_graph = policy.stationary(graph)
@@ -72,8 +72,7 @@ def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array, ro
         state, roams, holding = walker.state, kind == FRONTIER, walker.holding[0] > 0
         usual = jnp.where(holding, walker.held, domain.guide_action(state, walker.held))
         action = loop.chosen(~holding & (guided == 0) & (graph.depth > 0), lambda: by_graph(state), usual)
-        if route is not None:
-            action = jnp.where(routed > 0, route.action(walker.steps_left[0]), action)
+        action = jnp.where(routed > 0, route.action(walker.steps_left[0]), action)
         after = domain.simulate(state, space.clip(action + jitter).astype(state.dtype), xi)
         # The frontier is reached by slow ways, so its walkers never run out of time.
         left = jnp.maximum(walker.steps_left - 1, roams)
@@ -92,7 +91,7 @@ def walk(domain: Domain, graph: Graph, pool: Pool, root: Root, number: Array, ro
         (random.uniform(restless_key, (STEPS, 1, count)) < jnp.asarray(_RESTLESSNESS, float)).astype(float),
         (space.high - space.low)[:, None] * _JITTER * noise.from_bank(jitter_key, (STEPS, space.dim, count)),
         noise.from_bank(noise_key, (STEPS, domain.noise_dim, count)),
-        jnp.asarray([[WALKER_KINDS, _GUIDED & (domain.guide is not None), _ROUTED]], float),
+        jnp.asarray([[WALKER_KINDS, _GUIDED & (domain.guide is not None), _ROUTED & route.exists]], float),
     ]
     starts = _starts(graph, pool.walkers, root._replace(key=start_key), fresh[-1], number == 0)
     walkers, (states, steps_left) = loop.scan(Loop(step, STEPS), tuple(starts), inputs, STEPS)

@@ -12,8 +12,8 @@ from scipy.stats import norm
 import gss
 from benchmarks.execution.episodes import Environment
 from benchmarks.suites.built_in.variants import disguised
-from gss.graph.kept import draws, growth, stages
-from gss.graph.kept.records import FRONTIER
+from gss.graph.kept import draws, growth, root, stages
+from gss.graph.kept.records import FRONTIER, Route
 from gss.graph.layer import Root
 
 CAPACITY, MOST_RELEASE, HORIZON = 10.0, 4.0, 40
@@ -279,9 +279,9 @@ def test_without_c_it_builds_as_good_a_graph(monkeypatch):
 
 def test_its_program_for_a_gpu_needs_no_cpu_kernel():
     builder = stages.Builder.checked(DAM, 64, None, 4)
-    root, totals = Root(jnp.ones(1), jax.random.key(0), jnp.array(5)), jnp.array(stages.units(64, 5))
+    start, totals = Root(jnp.ones(1), jax.random.key(0), jnp.array(5)), jnp.array(stages.units(64, 5))
     exported = jax.export.export(jax.jit(builder.advance), platforms=["cuda"])
-    module = exported(jax.eval_shape(builder.init), root, totals, 0 * totals, totals).mlir_module()
+    module = exported(jax.eval_shape(builder.init), start, totals, 0 * totals, totals, Route.none(DAM, 5)).mlir_module()
     assert "stablehlo.while" in module and "@gss_" not in module
 
 
@@ -315,4 +315,46 @@ def test_with_no_graph_yet_it_does_not_stop_for_a_trifle():
     planner = gss.GraphPlanner(dataclasses.replace(call, horizon=3), width=32)
     state, steps = np.float32([0.01, 0.0, 0.0]), planner._searches.utmost(3)
     for seed in range(8):
-        assert planner._searches.decide(planner._growth.graph, False, state, (seed, 1), 3, steps)[0] == 0
+        planner.reset(seed)
+        assert planner._searches.decide(planner._growth.graph, False, state, 3, steps)[0] == 0
+
+
+def test_its_first_graph_finds_a_narrow_way_that_the_guide_never_takes():
+    """A door of width 2, nine strides away, against a walk that never ends."""
+    maze = gss.Domain(
+        name="door",
+        initial=lambda key: jnp.zeros(2),
+        step=lambda s, a, xi: s + a + 0.02 * xi,
+        noise_dim=2,
+        reward=lambda s, a, x: -1.0,
+        actions=gss.Box([-1.0, -1.0], [1.0, 1.0]),
+        horizon=24,
+        terminal=lambda s: (s[0] > 9) & (jnp.abs(s[1] + 6) < 1),
+        guide=lambda s: jnp.array([-1.0, 1.0]),
+    )
+    planner, promises = gss.GraphPlanner(maze, width=128), np.zeros(2)
+    for seed in range(8):
+        for scouts in (0, 1):
+            planner.reset(seed)
+            planner._scouting_seed = planner._scouting_seed if scouts else None
+            planner.plan([0.0, 0.0], maze.horizon, passes=1)
+            states, values = node_values(planner)
+            promises[scouts] += values[np.abs(states).sum(axis=1).argmin()] > -20
+    assert promises[1] >= 6 > promises[0], promises
+
+
+def test_an_action_may_fade_into_a_poor_guide_instead_of_making_up_for_it_at_once():
+    """Only the end counts, and the guide does nothing. An even pace of 1 is best, and a single stride would be 5."""
+    haul = gss.Domain(
+        name="haul",
+        initial=lambda key: jnp.zeros(2),
+        step=lambda s, a, xi: s + jnp.array([a[0], 1.0]),
+        noise_dim=0,
+        reward=lambda s, a, x: -(a[0] ** 2) - 100.0 * (x[1] > 9.5) * (x[0] - 10) ** 2,
+        actions=gss.Box([-5.0], [5.0]),
+        horizon=10,
+        guide=lambda s: jnp.zeros(1),
+    )
+    graph = stages.Builder.checked(haul, 32, None, 2).no_graph()
+    search = jax.jit(lambda key: root.by_guide(haul, graph, Root(jnp.zeros(2), key, jnp.int32(10)), 12, 10).action)
+    assert 1 < np.median([search(jax.random.key(seed))[0] for seed in range(9)]) < 2.5

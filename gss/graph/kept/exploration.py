@@ -12,7 +12,6 @@ from jax import Array, lax
 
 from gss.domain import Domain
 from gss.graph.backups.regression import crowding
-from gss.mpc import perturbations
 from gss.rollouts import rollout
 from gss.sampling import random
 
@@ -22,11 +21,6 @@ _OVERSHOOT = 4.0  # varied steps are log-uniform up to so many times the most, a
 _PERSISTENCE = 0.5  # the chance that it holds its parent's for as long again
 _GREEDY_SHARE = 0.125  # of a layer that descends from the node with the best return so far, so as to keep what is found
 _NOVELTY = 2.0  # the power of a node's isolation that its chance of being drawn goes with
-
-
-class Route(NamedTuple):
-    actions: Array  # [most steps, m]
-    work: Array  # simulator steps
 
 
 class _Layers(NamedTuple):
@@ -46,8 +40,8 @@ def varied_steps(key: Array, steps: Array) -> Array:
     return jnp.clip(drawn.astype(jnp.int32), 1, steps)
 
 
-def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_steps: int) -> Route:
-    """The best of the paths from `state` [n] that end, or last for `steps`. It may be traced, up to `most_steps`."""
+def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_steps: int) -> tuple[Array, Array]:
+    """The actions [most_steps, m] of the best path from `state` [n] that ends or lasts for `steps`, and the work."""
     hold = jnp.maximum(-(-steps // _LAYERS), _LEAST_HOLD)  # the steps of a layer
     count = -(-steps // hold)
     no_noise = jnp.zeros((max(-(-most_steps // _LAYERS), _LEAST_HOLD), domain.noise_dim, 1))
@@ -56,7 +50,7 @@ def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_step
         action_key, keep_key, parent_key = random.split(random.fold(key, t), 3)
         inherited = layers.actions[t - 1][:, layers.parents[t]]
         kept = (random.uniform(keep_key, (_WIDTH,)) < _PERSISTENCE) & (t > 0)
-        actions = jnp.where(kept, inherited, perturbations.levels(domain, action_key, _WIDTH))
+        actions = jnp.where(kept, inherited, random.levels(action_key, domain.actions, _WIDTH))
         held = jnp.minimum(steps - t * hold, hold)
         played = rollout(domain, lambda t, state, action: action, layers.states, no_noise, held, [actions[None]])
         returns = layers.returns + domain.discount ** (t * hold) * played.returns
@@ -93,7 +87,7 @@ def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_step
     layers = lax.fori_loop(jnp.int32(0), count, extend, first)
     _, last, node = layers.best
     actions = lax.scan(trace_back, node, jnp.arange(_LAYERS), reverse=True)[1]
-    return Route(actions[jnp.minimum(jnp.arange(most_steps) // hold, _LAYERS - 1)], layers.work)
+    return actions[jnp.minimum(jnp.arange(most_steps) // hold, _LAYERS - 1)], layers.work
 
 
 def _draw_parents(key: Array, states: Array, returns: Array, live: Array) -> Array:
