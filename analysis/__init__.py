@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         plot_distributions,
         plot_profiles,
         plot_regret,
+        plot_steps,
         plot_sweep,
         plot_time,
         plot_time_used,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from analysis.gaps import gap_closed
     from analysis.loading import load
     from analysis.markup import to_latex, to_markdown
+    from analysis.outcomes import summarize_outcomes
     from analysis.report import write_report
     from analysis.statistics import bootstrap_interval, holm, probability_of_improvement
     from analysis.summary import budget_to_reach, summarize
@@ -46,12 +48,14 @@ __all__ = [
     "plot_graph",
     "plot_profiles",
     "plot_regret",
+    "plot_steps",
     "plot_sweep",
     "plot_time",
     "plot_time_used",
     "plot_trajectories",
     "probability_of_improvement",
     "summarize",
+    "summarize_outcomes",
     "to_latex",
     "to_markdown",
     "winners",
@@ -60,7 +64,7 @@ __all__ = [
 ]
 
 _MODULES = (  # cheapest first
-    *("csvfile", "loading", "statistics", "summary", "contests", "gaps", "aggregates", "markup", "report"),
+    *("csvfile", "loading", "statistics", "summary", "contests", "gaps", "aggregates", "markup", "outcomes", "report"),
     *("figures.graph", "figures.trajectories", "figures.plots"),
 )
 

@@ -60,6 +60,10 @@ class Scores(NamedTuple):
 
 def scores(results: Results) -> list[Scores]:
     """Normalised scores. A setting on which all planners have the same mean has no scale, and is left out."""
+    return [one for part in results.apart().values() for one in _scores_in_one_unit(part)]
+
+
+def _scores_in_one_unit(results: Results) -> list[Scores]:
     if results.entries.empty:
         return []
     entries = results.entries
@@ -82,7 +86,9 @@ def scores(results: Results) -> list[Scores]:
         marks = "".join(mark for mark in MARKS if mark in "".join(rows["marks"]))
         notes = [MARKS[mark] for mark in marks] + (["one seed: no interval"] if rows["episodes"].min() < 2 else [])
         facts = {
-            **rows.sort_values("size").iloc[-1][[*_WHO, "name", "curve", "role", "size"]],  # where it is slowest
+            **rows.sort_values("size").iloc[-1][
+                [*_WHO, "name", "curve", "role", "size", "unit"]
+            ],  # where it is slowest
             **{"settings": len(rows), "episodes": rows["episodes"].sum(), "failures": rows["failures"].sum()},
             **{"fewest": rows["episodes"].min(), "most": rows["episodes"].max(), "marks": marks},
             **{"missed_budget": rows["missed_budget"].any(), "adjusted": rows["adjusted"].any()},
@@ -116,8 +122,9 @@ def interquartile_table(scored: list[Scores], seed: int = 0) -> pd.DataFrame:
             draws = [statistics.interquartile_mean(one.values, weights) for weights in one.resampled(seed)]
             row["ci_low"], row["ci_high"] = np.quantile(np.concatenate(draws), _tails(row["fewest"]))
         rows.append(row)
-    names = [*_WHO, "settings", "episodes", "failures", "missed_budget", "iqm", "ci_low", "ci_high", "notes"]
-    return pd.DataFrame(rows, columns=[*names, "name", "marks"]).sort_values("iqm", ascending=False, kind="stable")
+    names = [*_WHO, "settings", "episodes", "failures", "missed_budget", "iqm", "ci_low", "ci_high", "notes", "unit"]
+    table = pd.DataFrame(rows, columns=[*names, "name", "marks"])
+    return table.sort_values(["unit", "iqm"], ascending=[True, False], kind="stable")
 
 
 def _tails(n: int) -> list[float]:

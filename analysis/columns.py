@@ -1,5 +1,6 @@
 """Reading the columns of an episode table: the names that they go by elsewhere, their types and their defaults."""
 
+import contextlib
 import json
 import re
 from collections.abc import Sequence
@@ -138,7 +139,14 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
         table[name] = table[name].where(np.isfinite(table[name]))
     if (wrong := table["budget"] < 0).any():
         raise InputError(f"{place}, {row} {labels[wrong.argmax()]}: `budget` is negative. Give seconds, or nothing.")
-    table["budget"] = table["budget"].where(table["budget"] > 0)
+    for name in ("budget", "step_budget"):
+        table[name] = table[name].where(table[name] > 0)
+    if (wrong := table["budget"].notna() & table["step_budget"].notna()).any():
+        raise InputError(f"{place}, {row} {labels[wrong.argmax()]}: it has a `budget` and a `step_budget`. Empty one.")
+    for name in others.columns[others.columns.astype(str).str.startswith(schema.OUTCOME)].drop_duplicates(keep=False):
+        given[name] = others[name]
+        with contextlib.suppress(InputError):  # a column of words is someone else's, and stays as it is
+            others = others.assign(**{name: convert(name, _outcome, np.nan).astype(float)})
     result = pd.DataFrame(table)[KNOWN]
 
     unfinished = (result["status"] == "ok") & result[RETURNS].isna().all(axis=1)
@@ -154,6 +162,18 @@ def complete(frame: pd.DataFrame, place: str = "The table", row: str = "row") ->
         }
         result["params"] = [merged[pair] for pair in pairs]
     return pd.concat([result, others.drop(columns=[*parameters, "source"], errors="ignore")], axis=1)
+
+
+def outcomes_of(frame: pd.DataFrame) -> list[str]:
+    """The columns of a complete table that hold an outcome."""
+    return [
+        str(name) for name, kind in frame.dtypes.items() if str(name).startswith(schema.OUTCOME) and kind.kind == "f"
+    ]
+
+
+def _outcome(value: Any) -> float:
+    text = str(value).lower()
+    return float(_TRUTHS[text]) if text in _TRUTHS else _number(value)
 
 
 def _hashable(value: Any) -> Any:

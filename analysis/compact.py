@@ -12,7 +12,7 @@ from analysis.tables import Compared, Table, make_table, planner_heading
 
 _COLUMNS = [
     *("domain", "params", "setting", "budget", "planner", "backend", "variant", "planner_budget"),
-    *("metric", "adjusted", "n", "mean", "margin", "bold", "notes"),
+    *("metric", "adjusted", "n", "mean", "margin", "bold", "notes", "unit"),
 ]
 
 
@@ -26,7 +26,7 @@ def table(results: Results, compared: Compared) -> Table:
 
     rows: list[dict[str, str]] = []
     records, bold = [], set()
-    for contest, pairs in sorted(compared, key=lambda held: np.nan_to_num(held[0].budget, nan=np.inf)):
+    for contest, pairs in sorted(compared, key=lambda held: (held[0].unit, np.nan_to_num(held[0].budget, nan=np.inf))):
         leaders = {entry.Index for entry in contests.leaders(contest, pairs)}
         bold |= {(len(rows), headings[index]) for index in leaders}
         rows.append(_row(contest, headings, empty))
@@ -53,7 +53,8 @@ def _row(contest: contests.Contest, headings: Mapping[Any, str], empty: dict[str
         for entry in contest.entrants
         if entry.Index in headings
     }
-    return {"Budget": wording.per_decision(contest.budget), "Domain": contest.entrants[0].setting} | empty | cells
+    budget = wording.per_decision(contest.budget, contest.unit)
+    return {"Budget": budget, "Domain": contest.entrants[0].setting} | empty | cells
 
 
 def _caption(entries: pd.DataFrame) -> str:

@@ -1,7 +1,8 @@
 """Who beats whom, and how surely.
 
 A *contest* is one domain setting at one budget. Each planner enters it with its largest budget or fixed size that
-fits. A last contest, with no limit on time, is held where some planner fits no budget.
+fits. A last contest, with no limit on time, is held where some planner fits no budget. Budgets of time and
+of simulator steps never meet in one.
 """
 
 import itertools
@@ -23,12 +24,12 @@ _COMPARISON = [
     *WHERE,
     *("budget", "metric", "planner", "backend", "variant", "planner_budget"),
     *("rival", "rival_backend", "rival_variant", "rival_budget", "paired", "n", "difference", "se", "ci_low"),
-    *("ci_high", "p", "p_holm", "probability_of_improvement", "seeds_won", "notes", "adjusted"),
+    *("ci_high", "p", "p_holm", "probability_of_improvement", "seeds_won", "notes", "adjusted", "unit"),
 ]
 _WINNERS = [
     *WHERE,
     *("budget", "metric", "planner", "backend", "variant", "n", "mean", "se", "verdict", "runner_up", "difference"),
-    *("ci_low", "ci_high", "p_holm", "not_separated_from", "controllers_ahead", "notes", "adjusted"),
+    *("ci_low", "ci_high", "p_holm", "not_separated_from", "controllers_ahead", "notes", "adjusted", "unit"),
 ]
 
 
@@ -36,6 +37,10 @@ class Contest(NamedTuple):
     budget: float  # NaN for no limit
     entrants: list[Any]  # rows of `Results.entries` as named tuples, best mean first
     eligible: list[Any]  # those that can win
+
+    @property
+    def unit(self) -> str:
+        return str(self.entrants[0].unit)
 
     def title(self, entrant: Any) -> str:
         return title_at(self.budget, entrant)
@@ -48,11 +53,18 @@ def title_at(budget: float, entry: Any) -> str:
 
 def other_budget(budget: float, entry: Any) -> str:
     """Such as " at 10 ms", for an entry whose budget is not `budget`."""
-    return f" at {wording.seconds(entry.budget)}" if entry.role == BUDGETED and entry.budget != budget else ""
+    return (
+        f" at {wording.budget(entry.budget, entry.unit)}" if entry.role == BUDGETED and entry.budget != budget else ""
+    )
+
+
+def held(results: Results) -> list[Contest]:
+    """All contests: those of time, and then those of steps."""
+    return [contest for part in results.apart().values() for rows in part.settings() for contest in contests(rows)]
 
 
 def contests(rows: pd.DataFrame) -> list[Contest]:
-    """The contests among one setting's entries, by rising budget."""
+    """The contests among one setting's entries of one unit, by rising budget."""
     return [_contest(budget, entrants) for budget, entrants in line_ups(rows.itertuples()).items()]
 
 
@@ -95,12 +107,7 @@ def compare(
     """
     results = organise(frame, metric, raw)
     check_reference(results, reference)
-    rows = [
-        row
-        for setting in results.settings()
-        for contest in contests(setting)
-        for row in differences(results, contest, reference, seed)
-    ]
+    rows = [row for contest in held(results) for row in differences(results, contest, reference, seed)]
     return with_notes(comparison_table(rows), results)
 
 
@@ -209,7 +216,7 @@ def leaders(contest: Contest, compared: list[dict[str, Any]]) -> list[Any]:
 
 
 def _identify(contest: Contest, entry: Any) -> dict[str, Any]:
-    names = [*WHERE, "metric", "adjusted", "planner", "backend", "variant"]
+    names = [*WHERE, "metric", "adjusted", "planner", "backend", "variant", "unit"]
     return {"budget": contest.budget} | {name: getattr(entry, name) for name in names}
 
 
@@ -222,8 +229,7 @@ def winners(frame: pd.DataFrame, metric: str | None = None, *, seed: int = 0, ra
     which do not search, compete only where fewer than two planners do; otherwise those that score more are listed.
     """
     results = organise(frame, metric, raw)
-    held = [contest for setting in results.settings() for contest in contests(setting)]
-    rows = [verdict(contest, differences(results, contest, seed=seed)) for contest in held]
+    rows = [verdict(contest, differences(results, contest, seed=seed)) for contest in held(results)]
     return with_notes(winners_table(rows), results)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis import statistics
-from analysis.results import Results, organise
+from analysis import contests, statistics
+from analysis.results import MARKS, Results, organise
 from analysis.summary import WHERE, with_notes
 
 _BASELINES = ("guide", "random")  # the first of these that has results
@@ -17,8 +17,9 @@ _LEAST_RELATIVE_GAP = 5e-4
 COLUMNS = [
     *WHERE,
     *("planner", "backend", "variant", "budget", "metric", "adjusted", "n", "share", "se"),
-    *("baseline", "baseline_mean", "best_known", "best_known_kind", "notes"),
+    *("baseline", "baseline_mean", "best_known", "best_known_kind", "notes", "unit"),
 ]
+_LEAGUE = ["planner", "backend", "variant", "name", "budget", "rank", "share", "margin", "median", "settings", "unit"]
 
 
 def gap_closed(frame: pd.DataFrame, metric: str | None = None, *, raw: bool = False) -> pd.DataFrame:
@@ -37,6 +38,41 @@ def shares_of(results: Results) -> pd.DataFrame:
     """The entries that have a best known return, less the baselines, with their shares and any `obstacle` to one."""
     found = [_shares(results, rows) for rows in results.settings() if rows["best_known"].notna().all()]
     return pd.concat(found) if found else pd.DataFrame()
+
+
+def line_ups(results: Results) -> list[tuple[float, list[Any]]]:
+    """By rising budget, the rows of `shares_of` that would enter each contest."""
+    found = [
+        line_up
+        for shares in map(shares_of, results.apart().values())
+        for _, rows in (shares.groupby("setting", sort=False) if len(shares) else ())
+        for line_up in contests.line_ups(rows.itertuples()).items()
+    ]
+    return sorted(found, key=lambda line_up: (line_up[1][0].unit, np.nan_to_num(line_up[0], nan=np.inf)))
+
+
+def league(results: Results) -> pd.DataFrame:
+    """At each budget, the planners' mean and median shares over all settings that have a gap, best first."""
+    entered = [entry._asdict() | {"budget": budget} for budget, entrants in line_ups(results) for entry in entrants]
+    shares = pd.DataFrame([entry for entry in entered if not np.isnan(entry["share"])])
+    rows = []
+    for _, at_budget in shares.groupby(["unit", "budget"], dropna=False, sort=False) if len(shares) else ():
+        count = at_budget["setting"].nunique()
+        means = [_mean_share(own) for _, own in at_budget.groupby("curve") if len(own) == count]
+        rows += [mean | {"rank": rank} for rank, mean in enumerate(sorted(means, key=lambda mean: -mean["share"]), 1)]
+    return pd.DataFrame(rows, columns=[*_LEAGUE, "marks"])
+
+
+def _mean_share(rows: pd.DataFrame) -> dict[Any, Any]:
+    """Of one planner's settings, which are taken as independent."""
+    return rows.iloc[0].to_dict() | {
+        "name": rows["curve"].iloc[0],
+        "share": rows["share"].mean(),
+        "margin": statistics.margin(np.linalg.norm(rows["se"]) / len(rows), rows["n"].min()),
+        "median": rows["share"].median(),
+        "settings": len(rows),
+        "marks": "".join(mark for mark in MARKS if mark in "".join(rows["marks"])),
+    }
 
 
 def _shares(results: Results, rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from analysis.wording import count
 
 _SETTING = ["domain", "params", "domain_version"]
 _PLANNER = ["planner", "backend", "planner_version", "options", "cores", "device"]
+_BUDGETS = ["budget", "step_budget"]
 
 
 def _codes(table: pd.DataFrame) -> pd.Series:
@@ -31,7 +32,7 @@ def _varies(values: pd.Series, within: pd.Series) -> pd.Series:
 
 def _keys(frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that identify an episode, with `origin` for experiments that were repeated under other conditions."""
-    keys = frame[[*_SETTING, *_PLANNER, "current", "budget", "seed"]].reset_index(drop=True)
+    keys = frame[[*_SETTING, *_PLANNER, "current", *_BUDGETS, "seed"]].reset_index(drop=True)
     frame = frame.reset_index(drop=True)
     # 0 and 0.0 are one parameter value, and cuda:0 and cuda:1 one kind of device.
     spellings = {text: json.dumps(json.loads(text, parse_int=float)) for text in keys["params"].unique()}
@@ -41,7 +42,7 @@ def _keys(frame: pd.DataFrame) -> pd.DataFrame:
     keys["origin"] = ""
     episode = _codes(keys)
     if episode.duplicated().any():
-        planner = _codes(keys.drop(columns=["budget", "seed"]))
+        planner = _codes(keys.drop(columns=[*_BUDGETS, "seed"]))
         results = _codes(frame[columns.RETURNS])[frame["status"] == "ok"]
         disagree = _varies(results, episode).reindex(keys.index, fill_value=False)
         # Without a fingerprint, nothing says that two files with other results hold the same planner.
@@ -86,7 +87,7 @@ def drop_repeats(frame: pd.DataFrame, row: str = "row") -> tuple[pd.DataFrame, l
 def name_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """`frame` with its `setting` in words, and the `variant` that tells planners of one label and backend apart."""
     keys = _keys(frame)
-    group = _codes(keys.drop(columns=["budget", "seed"]))
+    group = _codes(keys.drop(columns=[*_BUDGETS, "seed"]))
     distinct = keys[~group.duplicated()].reset_index(drop=True)
 
     # Rows from elsewhere have no version. They stand beside ours if those leave no choice.

@@ -140,9 +140,10 @@ def _read(path: Path, text: str, source: str, hints: Hints) -> tuple[pd.DataFram
     ]
     if guessed:
         notes.append(f"{path.name}: read the column {', '.join(guessed)}.")
-    if unused := [f"'{name}'" for name in table if name not in columns.KNOWN and not name.lower().startswith("param")]:
-        notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
     frame = columns.complete(pd.DataFrame(table | {"source": source}, cells.index), str(path), "line")
+    used = [*columns.KNOWN, *columns.outcomes_of(frame)]
+    if unused := [f"'{name}'" for name in table if name not in used and not name.lower().startswith("param")]:
+        notes.append(f"{path.name}: no use is made of the column {', '.join(unused)}.")
     return frame.set_axis(cells.index), notes
 
 

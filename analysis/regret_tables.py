@@ -1,5 +1,6 @@
 """The report's tables of how far each planner is from the best known return."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from analysis.tables import Table, make_table, naming_cells, planner_heading, wh
 _REGRET = [
     *summary.WHERE,
     *("planner", "backend", "variant", "budget", "metric", "adjusted", "n", "regret", "se", "ci_low", "ci_high"),
-    *("best_known", "best_known_kind", "notes"),
+    *("best_known", "best_known_kind", "notes", "unit"),
 ]
 _CAVEATS = {
     "best-found": "The optimum may be above a best found return, so the true regret may be larger.",
@@ -51,13 +52,7 @@ def gap_closed(results: Results) -> Table:
     rows: list[dict[str, str]] = []
     if len(shares):
         curves = shares.assign(last=shares["role"] == CONTROLLER).sort_values(["last", "curve"])["curve"].unique()
-        line_ups = [
-            line_up
-            for _, setting in shares.groupby("setting", sort=False)
-            for line_up in contests.line_ups(setting.itertuples()).items()
-        ]
-        line_ups.sort(key=lambda line_up: np.nan_to_num(line_up[0], nan=np.inf))
-        rows = [_gap_row(budget, entrants, list(curves)) for budget, entrants in line_ups]
+        rows = [_gap_row(budget, entrants, list(curves)) for budget, entrants in gaps.line_ups(results)]
     caption = (
         "The share of the way from the mean return under From (0%) to the figure under To (100%), ± its 95% t "
         "interval. The gap starts at the guide, which acts at random in a domain that has none, or else at random "
@@ -69,10 +64,41 @@ def gap_closed(results: Results) -> Table:
     return _with_caveats(table)
 
 
+def league(results: Results) -> Table:
+    data = gaps.league(results)
+    rows = [
+        {
+            "Budget": wording.per_decision(row.budget, row.unit),
+            "Rank": str(row.rank),
+            "Planner": row.name + row.marks,
+            "Mean": f"{wording.estimate(100 * row.share, 100 * row.margin)}%",
+            "Median": f"{wording.number(100 * row.median, 100 * row.margin)}%",
+            "Settings": str(row.settings),
+        }
+        for row in data.itertuples()
+    ]
+    caption = (
+        "The share of the gap from the guide to the best known return, over the domain settings that have one. The "
+        "mean's 95% interval takes the settings as independent. Only a planner that enters on all of them is ranked."
+    )
+    return make_table("league", "League", data.drop(columns="marks"), rows, caption)._replace(group="Budget")
+
+
+def standings(league: pd.DataFrame, planners: Collection[str]) -> list[str]:
+    """A sentence on each row that these `planners` have in the data of a `league`."""
+    sizes = league.groupby(["unit", "budget"], dropna=False)["rank"].transform("size")
+    return [
+        f"{row.planner} closes {wording.estimate(100 * row.share, 100 * row.margin)}% of the gap, and ranks {row.rank} "
+        f"of {size} ({wording.per_decision(row.budget, row.unit).lower()}, {wording.count(row.settings, 'setting')})."
+        for row, size in zip(league.itertuples(), sizes, strict=True)
+        if row.planner in planners
+    ]
+
+
 def _gap_row(budget: float, entrants: list[Any], curves: list[str]) -> dict[str, str]:
     first, cells = entrants[0], {entry.curve: _share(entry, budget) for entry in entrants}
     return {
-        "Budget": wording.per_decision(budget),
+        "Budget": wording.per_decision(budget, first.unit),
         "Domain": where(first),
         "From": f"{first.baseline} {wording.number(first.baseline_mean)}" if first.baseline else wording.NOTHING,
         "To": _limit(first),

@@ -12,17 +12,20 @@ from typing import Any
 
 import pandas as pd
 
-from analysis import aggregates, compact, contests, markup, regret_tables, stored, tables, wording
+from analysis import aggregates, compact, contests, markup, outcomes, regret_tables, stored, tables, wording
 from analysis.csvfile import write_csv
 from analysis.errors import InputError
 from analysis.files import write_atomically
 from analysis.hints import Planners, Source
 from analysis.loading import episode_files, frames_among, load
 from analysis.results import UNSTATED, Results, organise
+from analysis.summary import with_step_budgets
 
 # What a report may leave in its folders. Such a file that the next report does not write again is stale.
-_FIGURES = "overview|domains|options|regret|regret-by-parameter|differences|distributions|time-used|profiles"
-_TABLES = "compact|winners|gap-closed|regret|summary|differences|across-domains|budget-needed|failures|superseded"
+_FIGURES = "steps|(overview|domains|options|regret|regret-by-parameter|differences|distributions|time-used|profiles)"
+_FIGURES += "(-steps)?"
+_TABLES = "compact|winners|league|gap-closed|regret|summary|outcomes|differences|across-domains|budget-needed|failures"
+_TABLES += "|superseded"
 _OWN_FILES = {"figures": rf"({_FIGURES})(-\d+)?\.(png|pdf)", "tables": rf"({_TABLES})\.(csv|md|tex)"}
 _PAPER_FILES = rf"({_FIGURES})-(column|page)(-\d+)?\.pdf"
 _COLUMNS_IN_A_BLOCK, _COMPACT_COLUMNS_IN_A_BLOCK = 4, 10  # of a table that is cut to fit a printed page
@@ -58,6 +61,7 @@ def write_report(
     With `paper`, the folder paper/ gets each figure at the widths of a two-column paper, without its caption.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+    sources += _published_beside(sources)
     files, folder = episode_files(sources), Path(os.path.expanduser(out))
     for path in files.values():
         if path.resolve() in [own.resolve() for own in [folder / "summary.csv", *_own_files(folder)]]:
@@ -74,6 +78,12 @@ def write_report(
         ) from error
 
 
+def _published_beside(sources: list[Source | pd.DataFrame]) -> list[Path]:
+    """The episodes that runs among the `sources` were played against."""
+    runs = [Path(os.path.expanduser(source)) for source in sources if isinstance(source, str | os.PathLike)]
+    return [run / stored.PUBLISHED for run in runs if (run / stored.PUBLISHED).is_file()]
+
+
 def _own_files(folder: Path) -> list[Path]:
     return [
         path
@@ -88,26 +98,30 @@ def _write(results: Results, files: dict[str, Path], frames: list[str], folder: 
 
     for name in _OWN_FILES:
         (folder / name).mkdir(parents=True, exist_ok=True)
-    compared, scored = _comparisons(results)
+    compared, scored = _comparisons(results), aggregates.scores(results) if len(results.settings()) > 1 else []
     winners, headline = tables.winners(compared)
     means = tables.means(results)
-    others = [means, tables.differences(compared), tables.across_domains(scored)]
+    others = [means, outcomes.table(results), tables.differences(compared), tables.across_domains(scored)]
     if len(results.entries) and results.entries["size"].notna().any():
         others.append(tables.budgets_needed(results))
     others = [table for table in [tables.failures(results), *others, tables.superseded(results)] if len(table.shown)]
     distances = [regret_tables.gap_closed(results), regret_tables.regret(results, means.data)] if compared else []
+    newcomers = _newcomers(results, files)
+    if compared and ((league := regret_tables.league(results)).data["settings"].max() > 1 or newcomers):
+        distances.insert(0, league)
+        headline[:0] = regret_tables.standings(league.data, newcomers)
     distances = [table for table in distances if len(table.shown)]
 
-    write_csv(means.data, folder / "summary.csv")
+    write_csv(with_step_budgets(means.data), folder / "summary.csv")
     written: dict[Path, str | bytes] = {}
     stale = set(_own_files(folder))
     for table in [compact.table(results, compared), winners, *distances, *others] if compared else others:
         path = folder / "tables" / f"{table.name}.csv"
-        write_csv(table.data, path)
+        write_csv(with_step_budgets(table.data), path)
         stale.discard(path)
         written[path.with_suffix(".md")] = markup.markdown_with_bold(table.shown, table.note, table.bold)
         written[path.with_suffix(".tex")] = _latex(table)
-    pictures = list(sheets.report_figures(results, compared, scored))
+    pictures = list(sheets.report_figures(results, compared))
     for picture in pictures:
         written[folder / "figures" / f"{picture.name}.png"] = picture.png
         written[folder / "figures" / f"{picture.name}.pdf"] = picture.pdf
@@ -115,14 +129,19 @@ def _write(results: Results, files: dict[str, Path], frames: list[str], folder: 
         (folder / "paper").mkdir(exist_ok=True)
         stale |= {path for path in (folder / "paper").iterdir() if re.fullmatch(_PAPER_FILES, path.name)}
         brief = results.briefly_named()
-        written |= {folder / "paper" / name: pdf for name, pdf in sheets.paper_figures(brief, *_comparisons(brief))}
+        written |= {folder / "paper" / name: pdf for name, pdf in sheets.paper_figures(brief, _comparisons(brief))}
     provenance = {name: _provenance(path) for name, path in files.items()}
     provenance |= {name: {} for name in frames}
     written[folder / "report.html"] = _page(
         title=", ".join(provenance) if files else folder.resolve().name,
         facts=_facts(results),
         headline=headline,
-        notes=[*results.notes, *_left_out(provenance.values()), *_warnings(provenance.values(), results)],
+        notes=[
+            *results.notes,
+            *_machines(provenance.values()),
+            *_left_out(provenance.values()),
+            *_warnings(provenance.values(), results),
+        ],
         winners=winners,
         distances=distances,
         caveats=regret_tables.caveats(distances[-1].data) if distances else [],
@@ -137,10 +156,14 @@ def _write(results: Results, files: dict[str, Path], frames: list[str], folder: 
     return folder / "report.html"
 
 
-def _comparisons(results: Results) -> tuple[tables.Compared, list[aggregates.Scores]]:
-    held = [contest for setting in results.settings() for contest in contests.contests(setting)]
-    compared = [(contest, contests.differences(results, contest)) for contest in held]
-    return compared, aggregates.scores(results) if len(results.settings()) > 1 else []
+def _comparisons(results: Results) -> tables.Compared:
+    return [(contest, contests.differences(results, contest)) for contest in contests.held(results)]
+
+
+def _newcomers(results: Results, files: dict[str, Path]) -> set[str]:
+    """The planners that were played against published episodes."""
+    published = [name for name, path in files.items() if path.name == stored.PUBLISHED]
+    return set(results.episodes.loc[~results.episodes["source"].isin(published), "planner"]) if published else set()
 
 
 def _latex(table: tables.Table) -> str:
@@ -187,6 +210,12 @@ def _provenance(path: Path) -> dict[str, Any]:
     return records
 
 
+def _machines(provenances: Iterable[dict[str, Any]]) -> list[str]:
+    """What the runs say of their machines, against those of published episodes."""
+    runs = [run for records in provenances if isinstance(run := records.get("provenance.json"), dict)]
+    return [str(notes[-1]) for run in runs if isinstance(notes := run.get("yardsticks"), list) and notes]
+
+
 def _left_out(provenances: Iterable[dict[str, Any]]) -> list[str]:
     """What the runs say of planners that could not run on a domain."""
     suites = [suite for records in provenances if isinstance(suite := records.get("suite.json"), dict)]
@@ -201,6 +230,7 @@ def _warnings(provenances: Iterable[dict[str, Any]], results: Results) -> list[s
     for setup in (setup for run in runs for setup in run.get("setups", [])):
         if setup.get("planner_version") in reported and (warning := setup.get("info", {}).get("warning")):
             budget = f" at {setup['budget']:g} s" if setup["budget"] else ""
+            budget += f" at {setup['step_budget']:,} steps" if setup.get("step_budget") else ""
             warnings.append(f"{setup['planner']} on {setup['domain']}{budget}: {warning}")
     return list(dict.fromkeys(warnings))
 

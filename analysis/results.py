@@ -10,9 +10,10 @@ import pandas as pd
 from analysis import columns, identity, sizes, statistics, valuation, wording
 from analysis.errors import InputError
 from analysis.limits import OVERRUN
+from analysis.wording import SECONDS, STEPS
 
 MARKS = {
-    "†": f"missed its budget (mean decision time above {OVERRUN} budgets)",
+    "†": f"missed its budget (a mean decision above {OVERRUN} budgets)",
     "‡": "has failed episodes",
     "§": "has episodes disturbed by other load",
     "¶": "timed on other hardware than the rest",
@@ -28,7 +29,9 @@ _ROUNDING = 1e-12  # relative; a mean of times that are each exactly at the limi
 @dataclasses.dataclass(frozen=True)
 class Results:
     episodes: pd.DataFrame  # current ones, each once, with their `entry` and their return as `value` (NaN if failed)
-    entries: pd.DataFrame  # indexed by `entry`, in the order in which they are shown
+    # Indexed by `entry`, in the order in which they are shown. An entry's `budget`, its `size` and the `cost` of its
+    # mean decision are in its `unit`.
+    entries: pd.DataFrame
     returns: dict[int, pd.Series]  # each entry's finished returns, by seed
     failed_seeds: dict[int, np.ndarray]  # likewise, of each entry that has any
     superseded: pd.DataFrame
@@ -37,6 +40,26 @@ class Results:
     def settings(self) -> list[pd.DataFrame]:
         """The entries of each setting."""
         return [rows for _, rows in self.entries.groupby("setting", sort=False)] if len(self.entries) else []
+
+    def apart(self) -> dict[str, "Results"]:
+        """By the unit of their budgets, seconds first. An entry without a budget stands beside those of either."""
+        entries = self.entries
+        if entries.empty or entries["unit"].nunique() == 1:
+            return {next(iter(entries.get("unit", [])), SECONDS): self}
+
+        def on_its_setting(chosen: pd.Series) -> pd.Series:
+            return chosen.groupby(entries["setting"]).transform("any")
+
+        counted = entries["unit"] == STEPS
+        countable = (entries["role"] == CONTROLLER) | ((entries["role"] == FIXED) & (entries["work_mean"] > 0))
+        by_steps = counted | (countable & on_its_setting(counted))
+        by_time = ~counted & on_its_setting(~by_steps)
+        work = entries["work_mean"]
+        parts = {
+            SECONDS: entries[by_time],
+            STEPS: entries.assign(unit=STEPS, cost=work, size=entries["budget"].fillna(work.fillna(0)))[by_steps],
+        }
+        return {unit: dataclasses.replace(self, entries=rows) for unit, rows in parts.items() if len(rows)}
 
     def briefly_named(self) -> "Results":
         """The same results, in which a name holds its backend only if the label has several."""
@@ -54,7 +77,7 @@ def organise(frame: pd.DataFrame, metric: str | None = None, raw: bool = False) 
     complete = columns.complete(frame).set_axis(frame.index)
     everything, repeats = identity.drop_repeats(complete)
     notes = [*frame.attrs.get("notes", []), *repeats]
-    everything = everything[columns.KNOWN].reset_index(drop=True)
+    everything = everything[[*columns.KNOWN, *columns.outcomes_of(everything)]].reset_index(drop=True)
     everything.attrs = {}
     superseded = everything[~everything["current"]]
     if len(superseded):
@@ -67,7 +90,7 @@ def organise(frame: pd.DataFrame, metric: str | None = None, raw: bool = False) 
         return Results(episodes.assign(entry=0, value=0.0), pd.DataFrame(), {}, {}, superseded, notes)
     episodes, remarks = valuation.valued(identity.name_rows(episodes), metric, raw)
     notes += remarks
-    key = ["setting", "planner", "backend", "variant", "budget"]
+    key = ["setting", "planner", "backend", "variant", "budget", "step_budget"]
     episodes["entry"] = episodes.groupby(key, dropna=False, sort=False).ngroup()
     entries = _flag(_place(_average(episodes)), episodes, superseded)
     by_seed = pd.Series(episodes["value"].to_numpy(), _seed_order(episodes["seed"]))
@@ -98,7 +121,11 @@ def _average(episodes: pd.DataFrame) -> pd.DataFrame:
         total = (episodes[name] * weight).groupby(episodes["entry"]).sum()
         entries[name] = total / weight.groupby(episodes["entry"]).sum()
     entries["decision_time_max"] = groups["decision_time_max"].max()
-    entries["missed_budget"] = entries["decision_time_mean"] > OVERRUN * entries["budget"] * (1 + _ROUNDING)
+    steps = groups["step_budget"].first()
+    entries["unit"] = np.where(steps.notna(), STEPS, SECONDS)
+    entries["budget"] = entries["budget"].fillna(steps)
+    entries["cost"] = entries["work_mean"].where(steps.notna(), entries["decision_time_mean"])
+    entries["missed_budget"] = entries["cost"] > OVERRUN * entries["budget"] * (1 + _ROUNDING)
     entries["disturbed"] = groups["disturbed"].sum()
     machines = episodes[["entry", "hardware"]].drop_duplicates().groupby("entry")["hardware"]
     entries["hardware"] = machines.agg(_machines)
@@ -123,12 +150,12 @@ def _place(entries: pd.DataFrame) -> pd.DataFrame:
         entries[name] = list(map(wording.planner_name, entries[label], entries["backend"], entries["variant"]))
 
     ranks = {text: rank for rank, text in enumerate(sorted(entries["params"].unique(), key=_parameter_order))}
-    order = entries[["domain", "edition", "size"]].assign(
+    order = entries[["domain", "edition", "unit", "size"]].assign(
         params=entries["params"].map(ranks),
         controller=entries["role"] == CONTROLLER,
         curve=entries["curve"].str.casefold().str.replace(" (", "\t", regex=False),
     )
-    return entries.loc[order.sort_values(["domain", "params", "edition", "controller", "curve", "size"]).index]
+    return entries.loc[order.sort_values(["domain", "params", "edition", "controller", "curve", "unit", "size"]).index]
 
 
 def _parameter_order(params: str) -> list[tuple[Any, ...]]:
@@ -139,13 +166,13 @@ def _flag(entries: pd.DataFrame, episodes: pd.DataFrame, superseded: pd.DataFram
     """Add `marks`, the keys of MARKS that apply, and `notes`, the same and more in words."""
     machines = episodes.loc[episodes["hardware"] != "", "hardware"]
     usual = machines.mode().iloc[0] if len(machines) else ""
-    elsewhere = ~episodes["hardware"].isin([usual, ""])
+    elsewhere = ~episodes["hardware"].isin([usual, ""]) & episodes["step_budget"].isna()
     entries["other_hardware"] = elsewhere.groupby(episodes["entry"]).any()
     old = superseded.groupby(["domain", "params", "planner"]).size()
     marks, notes = [], []
     for row in entries.itertuples():
         flags = {
-            "†": row.missed_budget and f"missed budget: took {row.decision_time_mean / row.budget:.2f} budgets",
+            "†": row.missed_budget and f"missed budget: took {row.cost / row.budget:.2f} budgets",
             "‡": row.failures and f"{row.failures} of {row.episodes} episodes failed",
             "§": row.disturbed and f"{row.disturbed} of {row.episodes} episodes disturbed",
             "¶": row.other_hardware and "timed on different hardware",
@@ -169,6 +196,13 @@ def _warnings(entries: pd.DataFrame, episodes: pd.DataFrame) -> list[str]:
         )
     if missed := entries["missed_budget"].sum():
         notes.append(f"A planner missed its budget in {wording.count(missed, 'case')} (†), where it cannot win.")
+    counted = entries[entries["unit"] == STEPS]
+    if len(silent := counted[counted["work_mean"].isna() & (counted["n"] > 0)]):
+        names = ", ".join(silent["planner"].unique())
+        notes.append(f"{names} had a budget of steps but reported no work, so nothing shows that it was kept.")
+    if len(sparing := counted[counted["work_mean"] < (2 - OVERRUN) * counted["budget"]]):
+        cases = (f"{row.planner} on {row.setting} ({row.work_mean / row.budget:.0%})" for row in sparing.itertuples())
+        notes.append(f"These took fewer steps than their budget: {'; '.join(dict.fromkeys(cases))}.")
     if disturbed := entries["disturbed"].sum():
         notes.append(f"Other load on the machine disturbed {wording.count(disturbed, 'episode')} (§).")
     if entries["other_hardware"].any():

@@ -50,7 +50,11 @@ COLUMNS = [
     Column("best_known_kind", "text", "jobs", since=2),
     Column("c_kernel", "flag", "episodes", since=3),
     Column("jax_version", "text", "episodes", since=3),
+    Column("step_budget", "whole", "jobs", since=4),
+    Column("last_state", "text", "episodes", since=4, exported=False),  # JSON, from which the outcomes are worked out
+    Column("outcomes", "text", "episodes", since=4, exported=False),  # JSON; each is exported as a column of its own
 ]
+OUTCOME = "outcome_"  # what the names of those columns start with
 
 # `analysis.load` was released with these first, and in this order. The others follow as they are declared.
 _LOADED_FIRST = """

@@ -60,6 +60,14 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95, seed: int = 
     return float(mean + spread * np.fmin(low, -half)), float(mean + spread * np.fmax(high, half))
 
 
+def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval for a rate. Unlike a t interval, it is not empty when no trial or every trial succeeds."""
+    from scipy import stats
+
+    low, high = stats.binomtest(successes, trials).proportion_ci(method="wilson")
+    return float(low), float(high)
+
+
 def margin(se: Any, n: Any) -> Any:
     """Half of Student's 95% interval for a mean of `n` values with the standard error `se`. NaN below two values."""
     from scipy import special

@@ -14,6 +14,7 @@ from analysis.errors import InputError
 
 STORE = "store.sqlite"
 EPISODES = "episodes.csv"
+PUBLISHED = "published.csv"  # the episodes that a run was played against
 LOCK_SECONDS = 120  # how long to wait for another process to finish its transaction
 _PANDAS_TYPES = {"number": "float64", "seconds": "float64", "whole": "Int64", "flag": "boolean"}
 
@@ -54,7 +55,7 @@ def is_ahead(folder: Path) -> bool:
 def episodes(database: sqlite3.Connection) -> pd.DataFrame:
     """Every episode, with the columns of episodes.csv, indexed by its job's key."""
     jobs = _table(database, "jobs", "SELECT *, domain_current AND planner_current AS current FROM jobs")
-    jobs = jobs.astype({"budget": float, "best_known": float, "current": bool}).set_index("key")
+    jobs = jobs.astype({"budget": float, "step_budget": "Int64", "best_known": float, "current": bool}).set_index("key")
     rows = _table(
         database, "episodes", "SELECT episodes.* FROM jobs JOIN episodes ON key = job ORDER BY jobs.rowid, seed"
     )
@@ -63,7 +64,10 @@ def episodes(database: sqlite3.Connection) -> pd.DataFrame:
     frame = rows.join(jobs, on="job").set_index("job")
     # A domain's metric can change while its episodes stay current. What was adjusted in the other is not shown.
     frame["adjusted_return"] = frame["adjusted_return"].where(frame["adjusted_metric"] == frame["metric"])
-    return frame[schema.EXPORTED]
+    outcomes = pd.DataFrame(
+        [json.loads(text) if isinstance(text, str) else {} for text in frame["outcomes"]], dtype=float
+    )
+    return frame[schema.EXPORTED].assign(**{schema.OUTCOME + name: outcomes[name].to_numpy() for name in outcomes})
 
 
 def provenance(database: sqlite3.Connection) -> dict[str, Any]:
@@ -75,6 +79,7 @@ def provenance(database: sqlite3.Connection) -> dict[str, Any]:
         "setups": facts(database, "setup"),
         "restarts": facts(database, "restart"),
         "unadjusted": facts(database, "unadjusted"),
+        **({"yardsticks": notes} if (notes := facts(database, "yardstick")) else {}),
         "failed_rows_retried": retried.get(True, 0),
         "disturbed_rows_retried": retried.get(False, 0),
     }

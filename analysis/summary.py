@@ -8,6 +8,7 @@ import pandas as pd
 from analysis.errors import InputError
 from analysis.results import CONTROLLER, Results, organise
 from analysis.statistics import bootstrap_interval
+from analysis.wording import STEPS
 
 WHERE = ["domain", "params", "setting"]
 _SUMMARY = [
@@ -15,16 +16,30 @@ _SUMMARY = [
     *("planner", "backend", "variant", "budget", "metric", "n", "mean", "se", "ci_low", "ci_high", "best_known"),
     *("episodes", "failures", "failure_rate", "decision_time_mean", "decision_time_max", "overrun_rate"),
     *("missed_budget", "disturbed", "work_mean", "iterations_mean", "hardware", "notes"),
-    *("adjusted", "best_known_kind", "regret"),
+    *("adjusted", "best_known_kind", "regret", "unit"),
 ]
 _NEEDS = [*WHERE, "planner", "backend", "variant", "metric", "target", "reached", "budget", "decision_time_mean"]
+_BUDGETS = ["budget", "planner_budget", "rival_budget"]
 SHOWN_ONLY = ["name", "marks", "margin"]  # columns of `needs_of` for the report
 NEAR_BEST = 0.02
 
 
+def with_step_budgets(table: pd.DataFrame) -> pd.DataFrame:
+    """Without its column `unit`. As among episodes, a `budget` is then in seconds, and a `step_budget` in steps."""
+    if "unit" not in table:
+        return table
+    counted = table["unit"] == STEPS
+    for name in table.columns.intersection(_BUDGETS):
+        amounts = table[name].astype(float)
+        table = table.assign(
+            **{name: amounts.mask(counted), name.replace("budget", "step_budget"): amounts.where(counted)}
+        )
+    return table.drop(columns="unit")
+
+
 def with_notes(table: pd.DataFrame, results: Results, *more: str) -> pd.DataFrame:
     """A public table: plainly indexed, with the notes on its data in `attrs["notes"]`."""
-    table = table.reset_index(drop=True)
+    table = with_step_budgets(table).reset_index(drop=True)
     table.attrs["notes"] = [*results.notes, *more]
     return table
 
@@ -73,7 +88,7 @@ def needs_of(results: Results, target: float | Mapping[str, float] | None = None
         known = dict.fromkeys([*results.entries["domain"], *results.entries["setting"]])
         if unknown := [name for name in target if name not in known]:
             raise InputError(f"`target` names {unknown[0]!r}, which is not among: {', '.join(known)}.")
-    for rows in results.settings():
+    for rows in (rows for part in results.apart().values() for rows in part.settings()):
         counts = ~(rows["missed_budget"] | rows["unreliable"])
         if isinstance(target, Mapping):
             level = target.get(rows["setting"].iloc[0], target.get(rows["domain"].iloc[0]))
@@ -91,7 +106,7 @@ def needs_of(results: Results, target: float | Mapping[str, float] | None = None
         chosen = preferred.sort_values(["reached", "rank"], ascending=[False, True]).drop_duplicates("curve")
         found.append(rows[rows.index.isin(chosen.index)])
     table = pd.concat(found) if found else pd.DataFrame()
-    table = table.reindex(columns=[*_NEEDS, "n", "mean", "se", "surely", "notes", "adjusted", *SHOWN_ONLY])
+    table = table.reindex(columns=[*_NEEDS, "n", "mean", "se", "surely", "notes", "adjusted", "unit", *SHOWN_ONLY])
     for name in ("budget", "decision_time_mean"):
         table[name] = table[name].where(table["reached"].astype(bool))
     return table

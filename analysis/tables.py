@@ -62,8 +62,10 @@ def planner_heading(curve: str) -> str:
     return curve + " (planner)" * (curve in _RESERVED)
 
 
-def _budget(budget: float) -> str:
-    return "no limit" if pd.isna(budget) else wording.seconds(budget)
+def _budget(contest: contests.Contest) -> str:
+    if pd.isna(contest.budget):
+        return "no limit" + " on steps" * (contest.unit == wording.STEPS)
+    return wording.budget(contest.budget, contest.unit)
 
 
 def where(entry: Any) -> str:
@@ -77,7 +79,7 @@ def winners(compared: Compared) -> tuple[Table, list[str]]:
     rows = [
         {
             "Domain": where(contest.entrants[0]),
-            "Budget": _budget(contest.budget),
+            "Budget": _budget(contest),
             "Best planner": contest.title(row["ours"]) if row["ours"] else wording.NOTHING,
             "Return": wording.estimate(row["mean"], row["margin"]),
             "n": str(row["n"]),
@@ -130,7 +132,7 @@ def naming_cells(entry: Any) -> dict[str, str]:
     return {
         "Domain": where(entry),
         "Planner": entry.name + entry.marks,
-        "Budget": wording.seconds(entry.budget),
+        "Budget": wording.budget(entry.budget, entry.unit),
         "n": str(entry.n),
     }
 
@@ -143,6 +145,7 @@ def means(results: Results) -> Table:
             "Return": wording.estimate(entry.mean, entry.margin),
             "95% interval": wording.interval(low, high),
             "Time": wording.seconds(entry.decision_time_mean),
+            "Steps": f"{entry.cost:,.0f}" if entry.unit == wording.STEPS and entry.cost >= 0 else wording.NOTHING,
             "Overruns": wording.percent(entry.overrun_rate) if entry.role == BUDGETED else wording.NOTHING,
             "Failed": str(entry.failures),
             "Notes": entry.notes,
@@ -153,6 +156,7 @@ def means(results: Results) -> Table:
         "Mean return ± its 95% t interval over the n episodes that finished, with a bootstrap interval. Time is the "
         f"measured mean per decision; overruns are the share of decisions above {OVERRUN} budgets."
     )
+    caption += " Steps are the simulator's, likewise." * bool((data["unit"] == wording.STEPS).any())
     return make_table("summary", "Every result", data, rows, caption)
 
 
@@ -160,7 +164,7 @@ def differences(compared: Compared) -> Table:
     rows = [
         {
             "Domain": where(pair["ours"]),
-            "Budget": _budget(contest.budget),
+            "Budget": _budget(contest),
             "Planner": contest.title(pair["ours"]),
             "Rival": contest.title(pair["theirs"]),
             "n": f"{pair['n']}" + ("" if pair["paired"] else " unpaired"),
@@ -186,7 +190,7 @@ def across_domains(scored: list[aggregates.Scores]) -> Table:
     rows = [
         {
             "Planner": row.name + row.marks,
-            "Budget": wording.seconds(row.budget),
+            "Budget": wording.budget(row.budget, row.unit),
             "Episodes": f"{row.episodes:,}",
             "Interquartile mean": wording.number(row.iqm, (row.ci_high - row.ci_low) / 2),
             "95% interval": wording.interval(row.ci_low, row.ci_high),
@@ -209,7 +213,7 @@ def budgets_needed(results: Results) -> Table:
             "Target": wording.number(row.target),
             "Planner": row.name + row.marks,
             "Reached": "surely" if row.surely else "on average" if row.reached else "no",
-            "Budget": wording.seconds(row.budget),
+            "Budget": wording.budget(row.budget, row.unit),
             "Time": wording.seconds(row.decision_time_mean),
             "Return": wording.estimate(row.mean, row.margin),
             "n": str(row.n),
@@ -225,8 +229,8 @@ def budgets_needed(results: Results) -> Table:
 
 def failures(results: Results) -> Table:
     failed = results.episodes[results.episodes["status"] != "ok"]
-    facts = ["setting", "planner", "backend", "variant", "budget"]
-    data = failed.reindex(columns=[*facts, "seed", "status", "error"])
+    facts = ["setting", "planner", "backend", "variant", "budget", "step_budget"]
+    data = failed.reindex(columns=[*facts[:-1], "seed", "status", "error", facts[-1]])
     rows = []
     for _, group in data.groupby([*facts, "status"], dropna=False, sort=False):
         first, causes = group.iloc[0], group["error"].unique()
@@ -234,7 +238,9 @@ def failures(results: Results) -> Table:
             {
                 "Domain": first["setting"],
                 "Planner": wording.planner_name(first["planner"], first["backend"], first["variant"]),
-                "Budget": wording.seconds(first["budget"]),
+                "Budget": wording.budget(first["step_budget"], wording.STEPS)
+                if first["step_budget"] > 0
+                else wording.seconds(first["budget"]),
                 "Status": first["status"],
                 "Episodes": str(len(group)),
                 "Seeds": ", ".join(map(str, group["seed"].iloc[:_MOST_SEEDS])) + ", …" * (len(group) > _MOST_SEEDS),

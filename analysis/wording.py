@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 
 NOTHING = "–"
+SECONDS, STEPS = "s", "steps"  # the units of a budget
 _ONE_FIGURE_FROM = 3  # the first figure of a margin, from which a second says little
 
 
@@ -22,9 +23,16 @@ def seconds(value: float) -> str:
     return f"{value * scale:g} {unit}"
 
 
-def per_decision(budget: float) -> str:
+def budget(amount: float, unit: str) -> str:
+    """Such as "10 ms" or "10,000 steps"."""
+    return count(amount, "step") if unit == STEPS and not math.isnan(amount) else seconds(amount)
+
+
+def per_decision(amount: float, unit: str) -> str:
     """A contest's budget as a heading."""
-    return f"{seconds(budget)} per decision" if budget > 0 else "No limit on time"
+    return (
+        f"{budget(amount, unit)} per decision" if amount > 0 else f"No limit on {'steps' if unit == STEPS else 'time'}"
+    )
 
 
 def number(value: float, error: float = math.nan) -> str:

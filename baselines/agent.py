@@ -18,7 +18,10 @@ class Decision(NamedTuple):
 
 
 class Agent(Protocol):
-    """A planner that is compiled, warmed up and ready to be timed. One agent plays many episodes."""
+    """A planner that is compiled, warmed up and ready to be timed. One agent plays many episodes.
+
+    It may also have a method `diagnose`, which `diagnostics_of` describes.
+    """
 
     @property
     def info(self) -> Mapping[str, Any]:
@@ -29,6 +32,11 @@ class Agent(Protocol):
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         """Decide in a float64 `state` [n] that is not terminal, with `steps_left` >= 1 counting this step."""
+
+
+def diagnostics_of(agent: object) -> Mapping[str, Any]:
+    """Numbers or words about the agent's last decision. They are asked for only in a trace, outside the timing."""
+    return getattr(agent, "diagnose", dict)()
 
 
 class Options(pydantic.BaseModel):
@@ -55,6 +63,8 @@ class Setup(Generic[OptionsT]):
     folder: Path = field(default_factory=Path)  # where relative paths in options start
     # Runs a measurement that returns JSON, or recalls it for this machine, versions, domain, options and budget.
     calibrate: Callable[[Callable[[], Any]], Any] = _uncached
+    # Simulator steps per decision. The agent is then built and played under a `StepClock`, on which they take `budget`.
+    step_budget: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ import gss
 from baselines.agent import Agent
 from gss import rollouts
 from gss.compiler import compiling
+from gss.pacing import clock
 
 _TRIALS = 6  # each may compile a planner
 _EXPONENTS = 0.8, 2.5  # the range in which time is taken to grow with the scale
@@ -82,8 +82,8 @@ def rollout_cost(domain: gss.Domain) -> RolloutCost:
 def mean_decision_time(agent: Agent, domain: gss.Domain, budget: float) -> float:
     """Over whole episodes of the planning model, since late decisions are cheaper; cut short if far over budget."""
     means: list[float] = []
-    began = time.perf_counter()
-    while not means or (time.perf_counter() - began < _ENOUGH_SECONDS and len(means) < _ENOUGH_EPISODES):
+    began = clock.now()
+    while not means or (clock.now() - began < _ENOUGH_SECONDS and len(means) < _ENOUGH_EPISODES):
         times = _decision_times(agent, domain, budget, _SEED + len(means))
         if min(times) > _HOPELESS * budget:
             return min(times)
@@ -100,9 +100,9 @@ def _decision_times(agent: Agent, domain: gss.Domain, budget: float, seed: int) 
     next_timed, stride = 0, 1
     for step in range(domain.horizon):
         if step == next_timed:
-            start = time.perf_counter()
+            start = clock.now()
             action = agent.act(state, domain.horizon - step).action
-            timed[step] = time.perf_counter() - start
+            timed[step] = clock.now() - start
             if len(timed) >= 2 and min(timed.values()) > _HOPELESS * budget:
                 break
             if stride == 1 and sum(timed.values()) > _ENOUGH_SECONDS:

@@ -1,6 +1,6 @@
 """Checks of a domain's fields. Functions are traced for their shapes, never run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import jax
@@ -24,13 +24,32 @@ class Deferred:
         return self._function(s, steps_left)
 
 
+class _OfOneDomain:
+    """A built-in description of states. A domain that is derived with another `initial` may have other states."""
+
+    def suits(self, domain: Any) -> bool:
+        return vars(self).setdefault("initial", domain.initial) is domain.initial
+
+
+class OwnNames(_OfOneDomain, tuple[str, ...]):
+    pass
+
+
+class OwnOutcomes(_OfOneDomain, dict[str, Any]):
+    pass
+
+
 def validate(domain: Any) -> int:
     """Refuse a malformed domain by the name of its field. Returns the length of a state."""
+    for field, nothing in (("state_names", None), ("outcomes", dict[str, Any]())):
+        if isinstance(given := getattr(domain, field), _OfOneDomain) and not given.suits(domain):
+            object.__setattr__(domain, field, nothing)
     try:
         _check_constants(domain)
         state_dim = _check_functions(domain)
         if domain.bandwidth is not None:
             spreads("bandwidth", domain.bandwidth, state_dim)
+        _check_state_names(domain.state_names, state_dim)
     except InputError as error:
         raise InputError(f"Domain {domain.name!r}: {error}") from error.__cause__
     return state_dim
@@ -57,9 +76,27 @@ def _check_constants(domain: Any) -> None:
         _refuse("best_known_kind", f"must be 'optimum', 'best-found' or 'upper-bound', not {domain.best_known_kind!r}")
     if not isinstance(domain.controllers, Mapping) or not all(isinstance(name, str) for name in domain.controllers):
         _refuse("controllers", "must be a dict from names to functions")
+    if not isinstance(domain.outcomes, Mapping) or not all(map(_is_name, domain.outcomes)):
+        _refuse("outcomes", 'must be a dict from names to functions, such as {"crashed": lambda s: s[1] < 0}')
     defaults = domain.planner_defaults
     if not isinstance(defaults, Mapping) or not all(isinstance(options, Mapping) for options in defaults.values()):
         _refuse("planner_defaults", "must be a dict from planner names to dicts of options")
+
+
+def _is_name(name: object) -> bool:
+    """One that stays the same in a table's header."""
+    return isinstance(name, str) and bool(name) and name.isprintable() and name == name.strip()
+
+
+def _check_state_names(names: object, state_dim: int) -> None:
+    if names is None:
+        return
+    if isinstance(names, str) or not isinstance(names, Sequence) or not all(map(_is_name, names)):
+        _refuse("state_names", f'must be a list of names, such as ["x", "speed"], not {names!r:.60}')
+    if len(names) != state_dim:
+        _refuse("state_names", f"has {len(names)} names, but a state has {state_dim} coordinates: give one for each")
+    if len(set(names)) < len(names):
+        _refuse("state_names", f"holds {max(names, key=names.count)!r} twice: give each coordinate its own name")
 
 
 def _check_functions(domain: Any) -> int:
@@ -75,11 +112,13 @@ def _check_functions(domain: Any) -> int:
         ("step", "s, a, xi", domain.step, (s, a, xi), s.shape),
         ("reward", "s, a, s_next", domain.reward, (s, a, s), ()),
         *((f"controllers[{k!r}]", "s, steps_left", f, (s, steps_left), a.shape) for k, f in domain.controllers.items()),
+        *((f"outcomes[{name!r}]", "s", function, (s,), ()) for name, function in domain.outcomes.items()),
     ]
     optional: list[Any] = [
         ("terminal", "s", domain.terminal, (s,), ()),
         ("guide", "s", domain.guide, (s,), a.shape),
         ("value", "s, steps_left", domain.value, (s, steps_left), ()),
+        ("heuristic", "s, steps_left", domain.heuristic, (s, steps_left), ()),
         ("model", "s, a, xi", domain.model, (s, a, xi), s.shape),
         ("log_density", "s, a, s_next", domain.log_density, (s, a, s), ()),
     ]

@@ -109,6 +109,14 @@ class AnytimePlanner:
             del steps["policy"]
         return steps | {"comparison": 2 * self._comparison.timed["policy"].cost(1)}
 
+    @property
+    def diagnostics(self) -> dict[str, float | str]:
+        """Of the last decision, for traces: the leader, and each challenger's share of the time. Names may change."""
+        shares = self._shares
+        return {"leader": shares.leader} | {
+            f"{name} share": shares.standings[name].share for name in shares.challengers
+        }
+
     def reset(self, seed: int = 0) -> None:
         """Start an episode, with the random numbers of `seed`. All that was learned is forgotten."""
         self._seeds = np.random.default_rng(whole_number("seed", seed, least=0))
@@ -143,8 +151,8 @@ class AnytimePlanner:
         self._comparison.start(int(self._seeds.integers(_SEEDS)))
         shares = {name: entry.first_share for name, entry in self._entries.items()}
         head_starts = [name for name, entry in self._entries.items() if entry.has_head_start]
-        time_shares = TimeShares(shares, head_starts, self._chosen.shares_time)
-        self._race = Race(self._runners, self._comparison, time_shares, self._no_offer)
+        self._shares = TimeShares(shares, head_starts, self._chosen.shares_time)
+        self._race = Race(self._runners, self._comparison, self._shares, self._no_offer)
 
     def _shift(self) -> None:
         if not self._chosen.keeps_memory:

@@ -1,7 +1,7 @@
 """The domain: one MDP, written once as JAX functions and shared by every planner."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -42,6 +42,10 @@ class Domain:
             takes the luck out of returns with it, and gives it to no planner.
         controllers: Reference controllers by name, each (state, steps left) -> action. Suites run them as planners.
         planner_defaults: Options by planner name, such as published settings. A suite's options override them.
+        heuristic: (state, steps left) -> an estimate of the discounted return from there. Every planner adds it where
+            its lookahead ends before the episode does.
+        outcomes: Functions of an episode's last state by name, each a truth or a number. Results get a column for each.
+        state_names: A name for each coordinate of a state, for traces and figures.
         state_dim: n, found by tracing `initial`.
     """
 
@@ -64,6 +68,9 @@ class Domain:
     value: Callable[[Array, Array], Any] | None = None
     controllers: Mapping[str, Callable[[Array, Array], Any]] = dataclasses.field(default_factory=dict)
     planner_defaults: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    heuristic: Callable[[Array, Array], Any] | None = None
+    outcomes: Mapping[str, Callable[[Array], Any]] = dataclasses.field(default_factory=dict)
+    state_names: Sequence[str] | None = None
     state_dim: int = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
@@ -118,6 +125,13 @@ class Domain:
         if fallback is None:
             raise ValueError(f"Domain '{self.name}' has no guide: pass a fallback action.")
         return fallback.astype(state.dtype)
+
+    def heuristic_value(self, state: Array, steps_left: Array | int) -> Array:
+        """The `heuristic` at a state that is not terminal. It is 0 without one, and with no steps left."""
+        if self.heuristic is None:
+            return jnp.zeros((), state.dtype)
+        left = jnp.asarray(steps_left).astype(jnp.int32)
+        return jnp.where(left > 0, jnp.asarray(self.heuristic(state, jnp.maximum(left, 1)), state.dtype), 0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

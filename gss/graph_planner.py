@@ -41,8 +41,14 @@ class GraphPlanner:
         state = np.asarray(domain.initial(jax.random.key(0)), self._real)
         self._scout = Scout(domain, state, identity)
         self._growth = Growth(builder, state, identity, self._scout.no_route)
-        self._searches = Searches(domain, self._growth.graph, state, identity)
+        self._searches = Searches(builder, self._growth.graph, state, identity)
         self.reset()
+
+    @property
+    def diagnostics(self) -> dict[str, float | str]:
+        """Of the last decision, for traces. The names may change."""
+        leader = "graph" if self._searches.graph_leads else "rollouts"
+        return {"leader": leader, "nodes": int(self._growth.graph.nodes.total)}
 
     def reset(self, seed: int = 0) -> None:
         """Start an episode, with the random numbers of `seed`. The graph is forgotten."""
@@ -80,7 +86,7 @@ class GraphPlanner:
 
     def _build_until(self, deadline: float, state: np.ndarray, steps_left: int) -> tuple[Effort, float]:
         """Gives the effort at the root that it has left time for, and its own simulator steps."""
-        growth, searches, seconds = self._growth, self._searches, time_left(deadline)
+        growth, searches, seconds = self._growth, self._searches, max(time_left(deadline), 0.0)
         if not growth.finished:
             if not growth.can_progress(_ALONE_SHARE * seconds):
                 return searches.guide_alone(_ALONE_SHARE * seconds, steps_left), 0.0

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from gss.compiler import tiles
-from gss.compiler.loop import scan
+from gss.compiler.loop import map_columns, scan
 from gss.compiler.steps import Loop, Vectors, Windows
 from gss.domain import Domain
 from gss.errors import InputError
@@ -123,6 +123,14 @@ def _roll(
     return Trajectories(returns, lengths, recorded[0] if recorded else None, states, jnp.where(ended, 0.0, weights))
 
 
+def beyond(domain: Domain, played: Trajectories, steps_left: Array | int) -> Array:
+    """What the heuristic expects [...] after each of the trajectories, with so many `steps_left` there; discounted."""
+    if domain.heuristic is None:
+        return jnp.zeros(())
+    (values,) = map_columns(lambda state: (domain.heuristic_value(state, steps_left)[None],), played.states)
+    return jnp.where(played.weights > 0, played.weights * values[0], 0.0)
+
+
 def transition(domain: Domain, state: Array, action: Array, noise: Array) -> tuple[Array, Array, Array]:
     """For one `state` [n]: the successor, the reward, and the discount, which is 0 if the successor is terminal."""
     after = domain.simulate(state, action, noise)
@@ -146,11 +154,12 @@ def outer_sums(
     return scan(Loop(backwards, len(inputs[0]), reverse=True, records="outer"), (carry,), inputs, steps)[1]
 
 
-def guide_returns(domain: Domain, key: Array, states: Array, steps: Array, most_steps: int) -> tuple[Array, Array]:
+def guide_returns(domain: Domain, key: Array, states: Array, steps_left: Array, most_steps: int) -> tuple[Array, Array]:
     """The return and the length [count] of one rollout from each of `states` [count, n], each on noise of its own.
 
-    Without a guide the actions are random. `most_steps` bounds `steps`, which may be traced.
+    Without a guide the actions are random. After `most_steps`, the heuristic stands for the rest.
     """
+    steps = jnp.minimum(steps_left, most_steps)
 
     def tile(number: Array, starts: Array) -> tuple[Array, Array]:
         noise_key, action_key = random.split(random.fold(key, number), 2)
@@ -159,8 +168,9 @@ def guide_returns(domain: Domain, key: Array, states: Array, steps: Array, most_
         if domain.guide is None:
             pools.append(random.actions(action_key, domain.actions, (length,)).T)
         inputs = [Windows(pool, _WINDOW_STRIDE) for pool in pools]
-        return _roll(
+        played = _roll(
             domain, lambda t, *vectors: domain.guide_action(*vectors), lambda a: a, starts.T, inputs, steps, most_steps
-        )[:2]
+        )
+        return played.returns + beyond(domain, played, steps_left - steps), played.lengths
 
     return tiles.map_tiles(tile, (states,), tiles.rows_per_tile(_NUMBERS_PER_ROLLOUT))

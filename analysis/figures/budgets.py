@@ -10,11 +10,12 @@ from analysis.figures import scales
 from analysis.figures.canvas import Key, Panel, heading, mark, note_inside
 from analysis.figures.style import GREY, INK
 from analysis.limits import OVERRUN
+from analysis.wording import SECONDS
 
 
 def timed(rows: pd.DataFrame) -> pd.DataFrame:
     """The entries that have both a budget and a measured time."""
-    return rows[rows["budget"].notna() & (rows["decision_time_mean"] > 0)]
+    return rows[rows["budget"].notna() & (rows["decision_time_mean"] > 0) & (rows["unit"] == SECONDS)]
 
 
 def time_used_panel(rows: pd.DataFrame) -> Panel:
@@ -36,7 +37,7 @@ def _draw(everything: pd.DataFrame, ax: Axes, key: Key) -> None:
         x=rows["budget"] * shift, used=used, most=np.fmax(rows["decision_time_max"] / rows["budget"], used)
     )
     ax.set(xscale="log", yscale="log")
-    ax.set_xlim(scales.time_axis(ax.xaxis, rows["x"], budgets))
+    ax.set_xlim(scales.budget_axis(ax.xaxis, rows["x"], budgets))
     low, high = min(0.5, used.min() / 1.3), max(2, used.max() * 1.5, min(rows["most"].max() * 1.1, 5))
     steps = (1, 2, 5) if high / low < 150 else (1,)
     ticks = [step * 10.0**power for power in range(-9, 9) for step in steps if low <= step * 10.0**power <= high]

@@ -1,4 +1,4 @@
-"""Mean return against measured time, and against a swept parameter."""
+"""Mean return against measured time or steps, and against a swept parameter."""
 
 from functools import partial
 
@@ -27,6 +27,7 @@ from analysis.figures.canvas import (
 from analysis.figures.style import FAINT
 from analysis.results import BUDGETED, CONTROLLER, FIXED
 
+STEPS_LABEL = "Simulator steps per decision"
 LOG_SPAN = 50.0  # the ratio of a parameter's values from which its axis is logarithmic
 
 
@@ -39,24 +40,25 @@ def time_panel(rows: pd.DataFrame) -> Panel:
 
 def _draw_time(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     key.say(BARS)
-    measured = rows["decision_time_mean"].where(rows["decision_time_mean"] > 0)
+    measured, unit = rows["cost"].where(rows["cost"] > 0), rows["unit"].iloc[0]
     placed = rows["role"].isin([BUDGETED, FIXED])
     rows = rows.assign(x=measured.fillna(rows["budget"]).where(placed), strength=1.0, path=rows["curve"])
     drawn = rows[placed & (rows["n"] > 0)]
     if measured[drawn.index].isna().any():
-        key.say("A planner whose time was not recorded stands at its budget.")
+        key.say(f"A planner whose {'work' if unit == wording.STEPS else 'time'} was not recorded stands at its budget.")
     if (rows.loc[placed, "family"] != rows.loc[placed, "planner"]).any():
         key.say("A planner's fixed sizes are joined as one curve.")
     if not placed.all():
         key.say("Level lines are planners without a budget.")
     ax.set_xscale("log")
-    ax.set_xlim(scales.time_axis(ax.xaxis, drawn["x"].fillna(1e-6)))
+    ax.set_xlim(scales.budget_axis(ax.xaxis, drawn["x"].fillna(1e-6), unit=unit))
     if np.isfinite(limit := rows["best_known"].iloc[0]):
         ax.axhline(limit, **LIMIT, zorder=1)
         key.limit = True
     draw_returns(rows, ax, key)
     heading(ax, rows["setting"].iloc[0], rows.loc[rows["n"] > 0, "n"])
-    ax.set_xlabel("Measured time per decision" if measured[drawn.index].notna().any() else "Budget per decision")
+    timed = "Measured time per decision" if measured[drawn.index].notna().any() else "Budget per decision"
+    ax.set_xlabel(STEPS_LABEL if unit == wording.STEPS else timed)
 
 
 def domain_panels(rows: pd.DataFrame) -> list[Panel]:

@@ -3,6 +3,7 @@
 Pass the whole table and choose a panel with `domain` and `params`, so that planners look the same in every figure.
 Each function draws on `ax`, or on a new figure, and returns the axes. `metric` and `raw` are as for `summarize`.
 Without its `caption`, a figure is one for a paper, and names a backend only where that tells two planners apart.
+Of a table with budgets of both kinds, only `plot_steps` draws those of steps.
 """
 
 import json
@@ -36,6 +37,24 @@ def plot_time(
 ) -> Axes:
     """Mean return with 95% t intervals against measured time per decision, on one domain setting."""
     results = _organised(frame, metric, raw, caption)
+    return on_axes(
+        curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend, caption
+    )
+
+
+def plot_steps(
+    frame: pd.DataFrame,
+    domain: str | None = None,
+    params: Params = None,
+    *,
+    metric: str | None = None,
+    raw: bool = False,
+    ax: Axes | None = None,
+    legend: bool = True,
+    caption: bool = True,
+) -> Axes:
+    """Mean return with 95% t intervals against simulator steps per decision, on one setting's step budgets."""
+    results = _organised(frame, metric, raw, caption, wording.STEPS)
     return on_axes(
         curves.time_panel(_setting(results, domain, params)), styles_of(results.entries), ax, legend, caption
     )
@@ -164,8 +183,12 @@ def plot_profiles(
     return on_axes(_at_budget(panels, budget), styles_of(results.entries), ax, legend, caption)
 
 
-def _organised(frame: pd.DataFrame, metric: str | None, raw: bool, caption: bool) -> Results:
-    results = organise(frame, metric, raw)
+def _organised(frame: pd.DataFrame, metric: str | None, raw: bool, caption: bool, unit: str | None = None) -> Results:
+    """Those in this `unit`, and by default in the first that there is."""
+    parts = organise(frame, metric, raw).apart()
+    if unit and unit not in parts:
+        raise InputError('No episode has a budget of steps. Run a suite with budgets such as "10000 steps".')
+    results = parts[unit or next(iter(parts))]
     return results if caption or results.entries.empty else results.briefly_named()
 
 

@@ -45,5 +45,6 @@ def _draw(entrants: list[Any], budget: float, ax: Axes, key: Key) -> None:
     ax.set(xlabel="Normalised score", ylabel="Episodes that score more")
     ax.grid(axis="y", color=FAINT)
     seeds = [one.facts[name] for one in scored for name in ("fewest", "most")]
-    title = f"Budget {wording.seconds(budget)}" if budget > 0 else "No limit on time"
+    unit = entrants[0].unit
+    title = f"Budget {wording.budget(budget, unit)}" if budget > 0 else wording.per_decision(budget, unit)
     heading(ax, title, seeds, f"; {wording.count(len(scored[0].shares), 'setting')}")

@@ -62,16 +62,16 @@ def _draw_budgets(rows: pd.DataFrame, ax: Axes, key: Key) -> None:
     placed = rows["role"].isin([BUDGETED, FIXED])
     rows = rows.assign(x=rows["size"].where(placed), strength=1.0, path=rows["curve"], place="")
     ax.set_xscale("log")
-    fixed = (rows["role"] == FIXED).any()
+    fixed, unit = (rows["role"] == FIXED).any(), rows["unit"].iloc[0]
     ticks = None if fixed else np.sort(rows["budget"].dropna().unique())
-    ax.set_xlim(scales.time_axis(ax.xaxis, rows["x"].dropna(), ticks))
+    ax.set_xlim(scales.budget_axis(ax.xaxis, rows["x"].dropna(), ticks, unit))
     _draw_regrets(rows, ax, key)
     if fixed:
-        key.say("A planner of fixed size stands at its measured time.")
+        key.say("A planner of fixed size stands at what it was measured to take.")
     if not placed.all():
         key.say("Level lines are planners without a budget.")
     heading(ax, rows["setting"].iloc[0], rows.loc[rows["n"] > 0, "n"])
-    ax.set_xlabel("Budget per decision")
+    ax.set_xlabel("Budget per decision" + ", in simulator steps" * (unit == wording.STEPS))
 
 
 def _draw_sweep(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: Key) -> None:

@@ -54,13 +54,21 @@ def log_ticks(low: float, high: float) -> list[float]:
     return [step * 10.0**power for power in powers for step in steps]
 
 
-def time_axis(axis: Axis, times: pd.Series, ticks: Any = None) -> tuple[float, float]:
-    """Label a logarithmic axis of `times` in words, and return a range for it."""
+def budget_axis(axis: Axis, times: pd.Series, ticks: Any = None, unit: str = wording.SECONDS) -> tuple[float, float]:
+    """Label a logarithmic axis of `times`, or of steps, in words, and return a range for it."""
     stretch = max(1.35, (times.max() / times.min()) ** 0.08)
     low, high = times.min() / stretch, times.max() * stretch
     if ticks is None or len(ticks) > _MOST_TICKS:
         ticks = log_ticks(low, high)
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: wording.seconds(value)))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: _steps(value) if unit == wording.STEPS else wording.seconds(value))
+    )
     return low, high
+
+
+def _steps(count: float) -> str:
+    """Such as "30k"."""
+    scale, letter = (1e6, "M") if count >= 1e6 else (1e3, "k") if count >= 1e3 else (1, "")
+    return f"{count / scale:.4g}{letter}"

@@ -112,7 +112,7 @@ def _draw_distributions(results: Results, contest: Contest, names: list[str], ax
 
 
 def _within(contest: Contest) -> str:
-    return f"; budget {wording.seconds(contest.budget)}" if contest.budget > 0 else ""
+    return f"; budget {wording.budget(contest.budget, contest.unit)}" if contest.budget > 0 else ""
 
 
 def _label_lines(ax: Axes, key: Key, entries: list[Any], names: list[str]) -> None:

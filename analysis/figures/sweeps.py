@@ -77,7 +77,8 @@ def lay_out(rows: pd.DataFrame, parameter: str, title: str, ax: Axes, key: Key, 
     if not numeric:
         slant_if_crowded(ax)
     ax.update_datalim([(spot, 1) for spot in spots], updatey=False)
-    budgets = " to ".join(dict.fromkeys(map(wording.seconds, rows["budget"].agg(["min", "max"]).dropna())))
+    ends = rows["budget"].agg(["min", "max"]).dropna()
+    budgets = " to ".join(dict.fromkeys(wording.budget(end, rows["unit"].iloc[0]) for end in ends))
     heading(ax, title, rows.loc[rows["n"] > 0, "n"], f"; {budgets} per decision" if budgets else "")
     ax.set_xlabel(plain(parameter))
     place = rows["params"].map({text: f", {parameter} = {label}" for text, label in labels.items()})

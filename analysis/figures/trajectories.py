@@ -18,7 +18,7 @@ from PIL import Image
 from analysis import wording
 from analysis.errors import InputError
 from analysis.figures.scenes import SCENES
-from analysis.figures.style import FAINT, plain, style_of, theme
+from analysis.figures.style import FAINT, GREY, plain, style_of, theme
 from analysis.files import write_atomically
 
 _MOST_FRAMES = 200
@@ -59,6 +59,27 @@ def plot_trajectories(
             ax.set_ylabel(plain(f"state {row}" if names is None else names[row], 18))
         grid[0, 0].figure.align_ylabels(grid[:, 0])
     return grid
+
+
+def plane(episodes: Mapping[str, ArrayLike], names: Sequence[str]) -> Figure:
+    """Each episode's path [steps + 1, 2] in a panel of its own, over the others' in grey."""
+    tracks = _tracks(episodes)
+    with theme():
+        size = (0.8 + 2.9 * len(tracks), 3.6)
+        figure, axes = plt.subplots(
+            1, len(tracks), figsize=size, sharex=True, sharey=True, squeeze=False, layout="constrained"
+        )
+        for ax, (label, path) in zip(axes[0], tracks.items(), strict=True):
+            for other in tracks.values():
+                ax.plot(*other.T, color=GREY, alpha=0.3, linewidth=0.8)
+            style = style_of(_planner(label))
+            ax.plot(*path.T, color=style.colour, marker=".", markersize=3)
+            ax.plot(*path[-1], **style.line(linestyle="none"))
+            ax.annotate("start", path[0], (3, 3), textcoords="offset points", color=GREY, fontsize="small")
+            ax.set_title(plain(label, 36), loc="left")
+            ax.set_xlabel(plain(names[0], 36))
+        axes[0, 0].set_ylabel(plain(names[1], 36))
+    return figure
 
 
 def animate(

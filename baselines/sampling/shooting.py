@@ -24,6 +24,7 @@ from gss.pacing.programs import Carry
 
 _GUIDED_SHARES = {"both": 0.5, "guided": 1.0, "plain": 0.0}
 _LENGTH_STEP = 25  # sequences are a multiple of this long, so that tuning `lookahead` seldom compiles anew
+_LEAST_ROLLOUTS, _FEW_SCENARIOS, _LEAST_ITERATIONS = 8, 2, 3  # the last, in a budget of steps
 _WHITE = 1e-3  # a smoothness that leaves no correlation
 _FINELY_TUNED = 50  # steps; longer lookaheads double from trial to trial
 _STEP_SECONDS, _TRANSITION_SECONDS = 5e-6, 1e-8  # rough costs of one step of a batch, and of each rollout in it
@@ -32,7 +33,7 @@ _STEP_SECONDS, _TRANSITION_SECONDS = 5e-6, 1e-8  # rough costs of one step of a 
 class ShootingOptions(Options):
     lookahead: PositiveInt = 30
     first_lookahead: PositiveInt = 20  # what an episode starts with
-    rollouts: int = Field(192, ge=8)
+    rollouts: int = Field(192, ge=_LEAST_ROLLOUTS)
     scenarios: PositiveInt = 4
     noise: float = Field(0.15, gt=0)  # the first standard deviation, as a share of the action range
     smoothness: float = Field(4.0, ge=0)  # steps over which a perturbation stays correlated
@@ -47,11 +48,29 @@ class ShootingOptions(Options):
         return {"first_lookahead": lookahead} | given if isinstance(lookahead, int) and lookahead > 0 else given
 
 
+def _fitted(setup: Setup[Any]) -> Any:
+    """The options. Sizes that they leave open are halved until a budget of steps holds a few iterations."""
+    options, domain = setup.options, setup.domain
+    if not setup.step_budget:
+        return options
+    rollouts, scenarios = options.rollouts, options.scenarios if domain.noise_dim else 1
+    open_sizes = {"rollouts", "scenarios"} - options.model_fields_set
+    most = setup.step_budget / _LEAST_ITERATIONS / min(options.lookahead, domain.horizon)
+    while rollouts * scenarios > most:
+        if "scenarios" in open_sizes and scenarios > _FEW_SCENARIOS:
+            scenarios //= 2
+        elif "rollouts" in open_sizes and rollouts >= 2 * _LEAST_ROLLOUTS:
+            rollouts //= 2
+        else:
+            break
+    return options.model_copy(update={"rollouts": rollouts, "scenarios": scenarios})
+
+
 class ShootingAgent(IteratingAgent):
     """Options that are numbers are arguments of the compiled program, so tuning them compiles nothing new."""
 
     def __init__(self, setup: Setup[Any], update: Callable[..., GaussianUpdate]) -> None:
-        domain, options = setup.domain, setup.options
+        domain, options = setup.domain, _fitted(setup)
         self._domain, self._options, self._update = domain, options, update
         numbers = {name: value for name, value in options.model_dump().items() if isinstance(value, float)}
         numbers |= {"lookahead": options.lookahead, "first_lookahead": options.first_lookahead}
@@ -62,6 +81,7 @@ class ShootingAgent(IteratingAgent):
         noise = perturbations.smooth_noise(np.random.default_rng(0), shape, max(options.smoothness, _WHITE))
         constants = jnp.asarray(list(numbers.values())), jnp.asarray(perturbations.with_opposites(noise))
         super().__init__(setup, self._optimiser(*constants).init(), self._iterate, *constants)
+        self.info = options.model_dump(include={"rollouts", "scenarios"})
 
     def _optimiser(self, values: Array, bank: Array) -> SamplingOptimiser:
         numbers = dict(zip(self._names, values, strict=True))
@@ -73,10 +93,10 @@ class ShootingAgent(IteratingAgent):
 
     def _iterate(self, carry: Carry, state: Array, flags: Array, values: Array, bank: Array) -> tuple[Carry, Array]:
         optimiser, (steps_left, count, opening) = self._optimiser(values, bank), flags
-        steps = jnp.minimum(steps_left, values[self._names.index("lookahead")].astype(jnp.int32))
+        steps = values[self._names.index("lookahead")].astype(jnp.int32)
         # Shifting the sequence of a new episode changes nothing: it is the same at every step.
         carry = lax.cond(opening, lambda: Carry(optimiser.shift(carry.memory), carry.key), lambda: carry)
-        carry, work = carry.repeat(count, lambda current, key: optimiser.step(current, state, key, steps))
+        carry, work = carry.repeat(count, lambda current, key: optimiser.step(current, state, key, steps_left, steps))
         return carry, jnp.append(optimiser.action(carry.memory), work)
 
 

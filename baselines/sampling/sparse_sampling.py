@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -18,6 +17,7 @@ from baselines.agent import Decision, Options, PlannerKind, Setup
 from gss.compiler import compiling
 from gss.graph import tails
 from gss.graph.model import Model
+from gss.pacing import clock
 from gss.sampling import random
 
 _MOST_AT_ONCE = 2**15  # leaves; a larger subtree is searched one child at a time, which bounds memory
@@ -121,11 +121,13 @@ class _SparseSamplingAgent:
         self._seed = seed
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
-        start, rounds, totals = time.perf_counter(), 0, np.zeros((1, 2))
-        while not rounds or (self._budget and (time.perf_counter() - start) * (1 + 1 / rounds) <= self._budget):
+        deadline, start = clock.deadline_after(self._budget or 0.0, finish=1.0), clock.now()
+        rounds, totals = 0, np.zeros((1, 2))
+        while not rounds or (self._budget and (clock.now() - start) / rounds <= clock.time_left(deadline)):
             rounds += 1
             result = np.asarray(self._round(state, np.array([self._seed, steps_left, rounds], np.uint32)))
             totals = totals + result[:, -2:]
+            clock.spend(float(result[0, -1]))
         return Decision(result[totals[:, 0].argmax(), :-2].astype(np.float64), totals[0, 1], rounds)
 
 
@@ -160,9 +162,9 @@ def _fit(setup: Setup[SparseSamplingOptions], budget: float) -> list[int]:
         agent = _SparseSamplingAgent(setup, tree, None)
         times: list[float] = []
         while len(times) < _TIMINGS and sum(times) < 2 * budget:
-            start = time.perf_counter()
+            start = clock.now()
             agent.act(state, setup.domain.horizon)
-            times.append(time.perf_counter() - start)
+            times.append(clock.now() - start)
         return min(times)
 
     def load_at(leaves: float) -> float:

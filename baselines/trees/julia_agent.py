@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 
 import gss
-from baselines.agent import Decision
+from baselines.agent import Decision, Setup
 from baselines.trees import julia_bridge, julia_embedded
 from baselines.trees.options import DPWOptions, VPWOptions
 from gss.adapters.julia import model as julia_model
 from gss.compiler.printers.julia_source import julia_module
+from gss.pacing import clock
 
 _WARM_UP_BUDGET = 0.05
 _WARM_UPS = 3  # decisions, of which the first spends its time compiling
@@ -44,8 +45,7 @@ def _warm_up_state(domain: gss.Domain) -> np.ndarray | None:
 class JuliaAgent:
     def __init__(
         self,
-        domain: gss.Domain,
-        budget: float | None,
+        setup: Setup[Any],
         create: Callable[[Any, Any, int], Any],
         implementation: str,
         file: Path | None = None,
@@ -54,7 +54,9 @@ class JuliaAgent:
 
         `file` defines a user's solver, which may want the domain's gradients.
         """
-        julia = julia_bridge.start()
+        julia, domain = julia_bridge.start(), setup.domain
+        budget = None if setup.step_budget else setup.budget
+        self._counted_budget = setup.budget if setup.step_budget else None  # on the clock of steps
         self.info: dict[str, Any] = {"implementation": implementation, "versions": julia.versions}
         model = julia_model.origin_of(domain)
         self._files = [*([file] if file else []), *(model.files if model else [])]
@@ -68,7 +70,7 @@ class JuliaAgent:
         if (start := _warm_up_state(domain)) is not None:
             iterations = max(self._first_decision(start, domain.horizon).iterations or 0.0 for _ in range(_WARM_UPS))
             self.expected_iterations = iterations * budget / self._budget if budget else iterations
-            if file and budget:
+            if file and setup.budget:
                 self._play_on(julia.bridge.move_on, min(domain.horizon, _WARM_UP_STEPS))
         julia.bridge.settle()
         self._budget = float(budget or math.inf)
@@ -91,29 +93,37 @@ class JuliaAgent:
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         self._buffer[: self._state_dim] = state
+        deadline = clock.deadline_after(self._counted_budget) if self._counted_budget else math.inf
         with julia_bridge.readable_errors(self._files):
-            self._act(self._agent, int(steps_left), self._budget)
+            self._act(self._agent, int(steps_left), self._budget, clock.time_left(deadline) / clock.STEP_SECONDS)
         work, iterations = self._buffer[-2:].tolist()
+        if self._counted_budget:  # steps that a search could not use are not saved up
+            clock.spend(max(work, clock.time_left(deadline) / clock.STEP_SECONDS))
         return Decision(self._buffer[self._state_dim : -2].copy(), work, None if math.isnan(iterations) else iterations)
 
 
-def mcts_agent(domain: gss.Domain, options: DPWOptions, budget: float | None) -> JuliaAgent:
+def _budgets(setup: Setup[Any]) -> dict[str, float | None]:
+    return {"budget": setup.budget, "step_budget": setup.step_budget}
+
+
+def mcts_agent(setup: Setup[DPWOptions]) -> JuliaAgent:
+    options = setup.options
     voo = options if isinstance(options, VPWOptions) else VPWOptions(**options.model_dump(), voo_explore=1.0)
-    settings = voo.model_dump(exclude={"auto_scale"})
-    settings |= {"voo_std": tuple(voo.std_for(domain.actions).tolist()), "budget": budget}
+    settings = voo.model_dump(exclude={"auto_scale"}) | _budgets(setup)
+    settings["voo_std"] = tuple(voo.std_for(setup.domain.actions).tolist())
     return JuliaAgent(
-        domain, budget, lambda bridge, module, address: bridge.mcts_agent(module, address, **settings), "MCTS.DPWSolver"
+        setup, lambda bridge, module, address: bridge.mcts_agent(module, address, **settings), "MCTS.DPWSolver"
     )
 
 
-def uct_agent(domain: gss.Domain, options: DPWOptions, actions: np.ndarray, budget: float | None) -> JuliaAgent:
+def uct_agent(setup: Setup[Any], options: DPWOptions, actions: np.ndarray) -> JuliaAgent:
     """On the `actions` [count, m]."""
     names = {"exploration_constant", "depth", "lookahead", "iterations", "max_nodes"}
-    settings = options.model_dump(include=names) | {"actions": actions.ravel().tolist(), "budget": budget}
+    settings = options.model_dump(include=names) | {"actions": actions.ravel().tolist()} | _budgets(setup)
     agent = JuliaAgent(
-        domain, budget, lambda bridge, module, address: bridge.uct_agent(module, address, **settings), "MCTS.MCTSSolver"
+        setup, lambda bridge, module, address: bridge.uct_agent(module, address, **settings), "MCTS.MCTSSolver"
     )
-    if budget and agent.expected_iterations is not None and agent.expected_iterations < len(actions):
+    if setup.budget and agent.expected_iterations is not None and agent.expected_iterations < len(actions):
         agent.info["warning"] = (
             f"MCTS.jl's MCTSSolver has {len(actions):,} actions, and time for about {agent.expected_iterations:,.0f} "
             'iterations, so it never tries some of them. Give it backend = "native", or fewer `points`.'
@@ -121,9 +131,9 @@ def uct_agent(domain: gss.Domain, options: DPWOptions, actions: np.ndarray, budg
     return agent
 
 
-def solver_agent(domain: gss.Domain, file: Path, budget: float | None, every_decision: bool) -> JuliaAgent:
+def solver_agent(setup: Setup[Any], file: Path, every_decision: bool) -> JuliaAgent:
     def create(bridge: Any, module: Any, address: int) -> Any:
         build_solver = bridge.load_solver(str(file))
         return bridge.solver_agent(module, address, build_solver, every_decision)
 
-    return JuliaAgent(domain, budget, create, f"POMDPs.jl solver of {file.name}", file)
+    return JuliaAgent(setup, create, f"POMDPs.jl solver of {file.name}", file)

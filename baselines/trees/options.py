@@ -9,6 +9,8 @@ import gss
 from baselines.agent import Options
 
 _VOO_STD = 0.125  # of the action range, as in the paper's DDI runs
+# An iteration along known edges takes no step. Under a budget of steps so many count as one, so that a search ends.
+ITERATIONS_IN_A_STEP = 100
 
 
 Scalable = Literal["exploration_constant", "k_action", "alpha_action", "k_state", "alpha_state", "depth", "lookahead"]

@@ -8,7 +8,9 @@ import gss
 from baselines.agent import Agent, Options, PlannerKind, Setup
 from baselines.trees import julia_setup
 from baselines.trees.julia_agent import solver_agent
+from gss.adapters.julia import model as julia_model
 from gss.compiler.domains import lower_domain
+from gss.errors import CannotRun
 
 
 class POMDPsOptions(Options):
@@ -28,12 +30,17 @@ def _check(setup: Setup[POMDPsOptions]) -> None:
             f"`file`: there is no {_file(setup)}. Name a Julia file that defines build_solver(mdp, budget, rng), "
             f"like {example}."
         )
+    if setup.step_budget and (julia_model.origin_of(setup.domain) or b"work_left" not in _file(setup).read_bytes()):
+        raise CannotRun(
+            "Under a budget of steps a solver must stop by `work_left(mdp)`, which counts the steps of a JAX domain. "
+            "Use that in its file, or give its entry `budgets` of time."
+        )
     julia_setup.require(alternative="")
     lower_domain(setup.domain)
 
 
 def _build(setup: Setup[POMDPsOptions]) -> Agent:
-    return solver_agent(setup.domain, _file(setup), setup.budget, setup.options.solve_per == "decision")
+    return solver_agent(setup, _file(setup), setup.options.solve_per == "decision")
 
 
 POMDPS = PlannerKind(

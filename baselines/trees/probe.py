@@ -89,7 +89,9 @@ def _from_one_state(
             noise = jax.random.normal(noise_key, (domain.noise_dim,))
             after, reward, discount = rollouts.transition(domain, state, action, noise)
             counts = (t < lookaheads) & (weight > 0)
-            return after, weight * discount, totals + jnp.where(counts, weight * reward, 0.0), steps + counts
+            later = discount * domain.heuristic_value(after, steps_left - t - 1)
+            gained = reward + jnp.where((t + 1 == lookaheads) & (discount > 0), later, 0.0)
+            return after, weight * discount, totals + jnp.where(counts, weight * gained, 0.0), steps + counts
 
         zeros = jnp.zeros(len(lookaheads))
         return lax.fori_loop(0, steps_left, step, (root, jnp.ones(()), zeros, zeros))[2:]

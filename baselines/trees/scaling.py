@@ -5,13 +5,13 @@ each pair of the two is tried on a probe of the domain, and the one whose choice
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, get_args
 
 import jax
 import numpy as np
 
-from baselines.agent import Agent, Decision, Setup
+from baselines.agent import Agent, Decision, Setup, diagnostics_of
 from baselines.trees.options import Scalable
 from baselines.trees.probe import Probe, probe
 
@@ -45,7 +45,7 @@ def scaled(setup: Setup[Any], build: Callable[[Setup[Any]], Agent], tries_guide:
     if setup.budget is None:
         rollouts = np.full(len(seen.steps), float(setup.options.iterations))
     else:
-        rollouts = setup.calibrate(work_of_a_decision) / seen.steps
+        rollouts = (setup.step_budget or setup.calibrate(work_of_a_decision)) / seen.steps
     lookahead, actions = _best_pair(seen, rollouts, first, setup.options.lookahead or setup.options.depth)
     chosen = with_settings(lookahead, actions, rollouts[lookahead])
     return _Scaled(build(chosen), chosen.options.model_dump(include=set(get_args(Scalable))))
@@ -63,6 +63,9 @@ class _Scaled:
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
         return self._agent.act(state, steps_left)
+
+    def diagnose(self) -> Mapping[str, Any]:
+        return diagnostics_of(self._agent)
 
 
 def _settings(seen: Probe, lookahead: int, actions: int, rollouts: float) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def _build(setup: Setup[Any]) -> Agent:
     if setup.backend == "julia":
         from baselines.trees.julia_agent import mcts_agent
 
-        return mcts_agent(setup.domain, setup.options, setup.budget)
+        return mcts_agent(setup)
     from baselines.trees.native.agent import NativeTreeAgent
 
     return NativeTreeAgent(setup.domain, setup.options, setup.budget)

@@ -32,7 +32,7 @@ def agreement(domain: gss.Domain, sample: Sample) -> Iterator[Finding]:
     except LoweringError as error:
         yield Finding("FAIL", "lowering", f"{error} Until then, `dpw`, `vpw` and `pomdps` cannot run on it.")
         return
-    yield original.judge("numba", as_in_a_search(programs, *original.arguments["step"]))
+    yield original.judge("numba", as_in_a_search(programs, original.arguments))
     yield _in_julia(domain, original)
 
 
@@ -80,6 +80,7 @@ class _Original:
         if isinstance(domain.actions, gss.Finite):  # as a tree holds them, before any rounding
             listed = domain.actions.values
             inputs["a"] = listed[np.abs(inputs["a"][:, None] - listed).sum(axis=2).argmin(axis=1)]
+        inputs["left"] = np.resize(np.arange(domain.horizon + 1.0), (len(rows), 1))
         functions = planning_functions(domain)
         self.count = len(rows)
         self.functions: dict[str, Callable[..., Any]] = {name: function for name, (function, _) in functions.items()}

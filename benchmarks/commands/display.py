@@ -20,6 +20,7 @@ from analysis.columns import BEST_KNOWN_KINDS
 from analysis.results import organise
 from analysis.valuation import ADJUSTED
 from benchmarks.execution.dispatch import Progress
+from benchmarks.execution.messages import budget_in_words
 from benchmarks.execution.runs import Backlog
 from benchmarks.execution.schedule import Schedule
 from benchmarks.suites.expansion import Workload
@@ -156,7 +157,8 @@ def summary(frame: pd.DataFrame, raw: bool = False) -> None:
 def _summary_row(entry: Any) -> dict[str, str]:
     overruns = f"{entry.overrun_rate:.0%} of decisions overran" if entry.overrun_rate >= _LEAST_OVERRUN_RATE else ""
     cells = {
-        "budget": "-" if pd.isna(entry.budget) else f"{entry.budget:g} s",
+        "budget": budget_in_words(*((None, entry.budget) if entry.unit == wording.STEPS else (entry.budget, None)))
+        or "-",
         "n": str(entry.n),
         "return ± 95%": wording.estimate(entry.mean, entry.margin),
         "regret": wording.number(entry.regret, entry.margin),

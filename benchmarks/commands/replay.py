@@ -1,6 +1,7 @@
 """`gss-bench replay`."""
 
 import os
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -11,9 +12,13 @@ Text = str | None
 
 
 def command(
-    target: Annotated[str, typer.Argument(metavar="SUITE_OR_DOMAIN", help="A suite, or a domain by itself.")],
+    target: Annotated[
+        str, typer.Argument(metavar="RUN_SUITE_OR_DOMAIN", help="A run's folder, a suite, or a domain by itself.")
+    ],
     planners: Annotated[Text, typer.Option(metavar="LIST", help="[default: the suite's, or gss,guide]")] = None,
-    seed: Annotated[str, typer.Option(metavar="LIST", help="The episode's seed, or several: 3,5.")] = "0",
+    seed: Annotated[
+        Text, typer.Option(metavar="LIST", help="One or several: 3,5. [default: 0, or a run's first]")
+    ] = None,
     budget: Annotated[Text, typer.Option(metavar="LIST", help="[default: the suite's least, or 10ms]")] = None,
     domains: Annotated[Text, typer.Option(metavar="LIST", help="Only these of a suite's domains.")] = None,
     param: Annotated[
@@ -22,51 +27,52 @@ def command(
     ] = None,
     graph: Annotated[bool, typer.Option("--graph", help="Also draw a GSS graph from the first state.")] = False,
     coordinate: Annotated[int | None, typer.Option(metavar="N", min=0, help="The graph's state coordinate.")] = None,
+    plane: Annotated[
+        Text, typer.Option(metavar="A,B", help="Two coordinates, by name or number. [default: the first two]")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results/replay"),
 ) -> None:
-    """Play chosen episodes again and draw them side by side, animated for Lunar Lander and Reacher."""
+    """Show chosen episodes step by step and side by side. Those of which a run kept no trace are played again."""
     import dataclasses
 
     import jax
 
-    from benchmarks.commands.display import counted, say
-    from benchmarks.execution.messages import titled
-    from benchmarks.execution.workers.pool import LocalPool
-    from benchmarks.experiments import replay
-    from benchmarks.suites.schema import seed_list
+    from benchmarks.commands.display import say
+    from benchmarks.experiments.replay import choosing, drawing, playing
     from benchmarks.suites.selection import Selection
-    from gss import InputError
 
     jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
-    try:
-        seeds = seed_list([int(seed)] if seed.strip().isdecimal() else seed)
-    except ValueError as error:
-        raise InputError(f"--seed: Write a seed (3), a list (3,5) or a range (3-5), not {seed!r}.") from error
-    selection = dataclasses.replace(Selection.from_flags(None, budget, planners, domains, param or []), seeds=seeds)
-    groups = replay.choose(target, selection, param or [])
-    for job, *_ in groups:
-        if coordinate is not None and coordinate >= (size := replay.domain_of(job).state_dim):
-            raise InputError(f"--coordinate is {coordinate}, but a state of {job.domain} has 0 to {size - 1}.")
+    selection = Selection.from_flags(None, budget, planners, domains, param or [])
+    groups = choosing.choose(target, dataclasses.replace(selection, seeds=_seeds(seed)), param or [])
+    planes = [drawing.plane_of(plane, first) for first, *_ in groups]
+    for first, *_ in groups if coordinate is not None else ():
+        drawing.coordinate_of("--coordinate", str(coordinate), first)
     out = Path(os.path.expanduser(out))
-    out.mkdir(parents=True, exist_ok=True)
 
     failed = False
-    with closing(LocalPool(1, groups[0][0].cores, groups[0][0].device)) as pool:
-        for jobs, name in zip(groups, replay.file_stems(groups), strict=True):
-            tracks = {}
-            for job, number in ((job, number) for job in jobs for number in seeds):
-                reply = replay.play(pool.slots()[0], job, number)
-                row, ok = reply.row, reply.row["status"] == "ok"
-                result = f"{row[f'{job.metric}_return']:.2f}" if ok else "failed"
-                told = f"{job.metric} return {result} in {counted(row['steps'], 'step')}" if ok else row["error"]
-                say(f"{replay.label(job, number, False)} on {titled(job.domain, job.params)}, seed {number}: {told}")
-                failed |= not ok
-                if (states := replay.states_of(reply)) is not None:
-                    tracks[f"{replay.label(job, number, len(seeds) > 1)}: {result}"] = states
-            stem = out / f"{name}-seed-{seeds[0]}"
-            written = list(replay.draw(jobs[0], seeds, tracks, stem)) if tracks else []
+    with closing(playing.Player([episode for group in groups for episode in group])) as player:
+        out.mkdir(parents=True, exist_ok=True)
+        stems = drawing.file_stems([first.setting for first, *_ in groups])
+        for group, name, coordinates in zip(groups, stems, planes, strict=True):
+            played = []
+            for episode in group:
+                played.append(player.play(episode))
+                say(played[-1].in_words())
+            failed |= any(one.row["status"] != "ok" for one in played)
+            stem = out / f"{name}-seed-{group[0].seed}"
+            written = list(drawing.write(played, coordinates, stem))
             if graph or coordinate is not None:
-                written += replay.draw_graph(jobs[0], seeds[0], coordinate, stem)
+                written += drawing.draw_graph(group[0], coordinate, stem)
             for path in written:
                 say(f"Wrote {path}")
     raise typer.Exit(1 if failed else 0)
+
+
+def _seeds(text: str | None) -> Sequence[int] | None:
+    from benchmarks.suites.schema import seed_list
+    from gss import InputError
+
+    try:
+        return None if text is None else seed_list([int(text)] if text.strip().isdecimal() else text)
+    except ValueError as error:
+        raise InputError(f"--seed: Write a seed (3), a list (3,5) or a range (3-5), not {text!r}.") from error

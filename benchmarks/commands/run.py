@@ -24,7 +24,7 @@ def command(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Episodes at once. [default: all cores]")] = None,
     scheduler: Annotated[Text, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
     planners: Annotated[Text, typer.Option(metavar="LIST", help="Only these planners: gss,dpw.")] = None,
-    budgets: Annotated[Text, typer.Option(metavar="LIST", help="Only these budgets: 10ms,0.1.")] = None,
+    budgets: Annotated[Text, typer.Option(metavar="LIST", help="Only these budgets: 10ms,0.1,5000steps.")] = None,
     domains: Annotated[Text, typer.Option(metavar="LIST", help="Only these domains.")] = None,
     param: Annotated[
         list[str] | None, typer.Option(metavar="NAME=LIST", help="Only these values of a sweep: alpha=0,0.9.")
@@ -36,6 +36,10 @@ def command(
     retry_disturbed: Annotated[
         bool, typer.Option("--retry-disturbed", help="Play episodes again that other load disturbed.")
     ] = False,
+    traces: Annotated[bool, typer.Option("--traces", help="Keep each step of each episode, for `replay`.")] = False,
+    against: Annotated[
+        Text, typer.Option(metavar="headline", help="Play only the new planners, among its published episodes.")
+    ] = None,
 ) -> None:
     """Run a suite, resume what is already in its folder, and write the report."""
     with interrupts.exiting():
@@ -43,20 +47,24 @@ def command(
         from benchmarks.suites.selection import Selection
 
         selection = Selection.from_flags(seeds, budgets, planners, domains, param or [])
-        parsed, source = suite_file.read(suite)
-        limits.check(parsed, source, selection)  # before the imports that take seconds
+        replaced = {"traces": True} if traces else {}
+        if against is None:
+            parsed, source = suite_file.read(suite, replaced)
+            limits.check(parsed, source, selection)  # before the imports that take seconds
 
         import jax
 
         import analysis
         from benchmarks.commands import display
         from benchmarks.execution import runs
+        from benchmarks.experiments.league import League
         from benchmarks.results import folder
         from benchmarks.results.store import FILE_NAME, Store
         from benchmarks.suites import expansion
 
         jax.config.update("jax_platforms", "cpu")  # a GPU belongs to its worker
-        workload = expansion.make(parsed, source, selection)
+        league = None if against is None else League(against)
+        workload = league.workload(suite, replaced, selection) if league else expansion.make(parsed, source, selection)
     out = Path(os.path.expanduser(out)) if out else folder.default(workload.suite.name)
 
     with ExitStack() as stack:
@@ -72,15 +80,22 @@ def command(
         workload = runs.continued(workload, store)
         backlog = runs.backlog(workload, store, retry_failed, retry_disturbed)
         display.announce(workload, backlog, len(pool.slots()), out)
+        if league and (backlog.schedule.total or not store.facts("yardstick")):
+            display.say(league.measure_machine(store, pool))
         try:
             with display.progress_bar(backlog.schedule) as show:
                 rows = runs.execute(workload, backlog.schedule, store, pool, show)
         except KeyboardInterrupt:
             display.say(f"Interrupted. Finished episodes are in {out}, and the same command runs the rest.")
             raise
+        finally:
+            if league:
+                league.write_beside(store)
         pool.close()
         display.summary(rows, raw)
         display.say("")
+        for sentence in league.standings(out, rows, raw) if league else ():
+            display.say(sentence)
         if failed := int((rows["status"] != "ok").sum()):
             why = f"The `error` column of {out / folder.EPISODES} says why, and --retry-failed plays them again."
             display.say(f"{display.counted(failed, 'episode')} failed. {why}")

@@ -20,7 +20,9 @@ def command(
     seeds: Annotated[
         str, typer.Option(metavar="LIST", help="Of each trial. They may not be among the suite's own.")
     ] = "1000000-1000007",
-    budget: Annotated[Text, typer.Option(metavar="TIME", help="Per decision. [default: the suite's smallest]")] = None,
+    budget: Annotated[
+        Text, typer.Option(metavar="BUDGET", help="Per decision. [default: the suite's smallest]")
+    ] = None,
     planners: Annotated[Text, typer.Option(metavar="LIST", help="Only these planners: dpw,vpw.")] = None,
     domains: Annotated[Text, typer.Option(metavar="LIST", help="Only these domains.")] = None,
     out: Annotated[

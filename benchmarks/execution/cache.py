@@ -51,7 +51,7 @@ class Calibrations:
 
     def __init__(self, job: Job, device: str, c_kernel: bool = False) -> None:
         hardware = [machine.hardware(), device, c_kernel, machine.versions(), sources.own_fingerprint()]
-        self._key = digest([hardware, job.domain_version, job.planner_version, job.budget])
+        self._key = digest([hardware, job.domain_version, job.planner_version, job.given_budget])
         self._on_cpu, self._run = device == "cpu", job.run
         self.records: list[dict[str, Any]] = []  # for the provenance
 

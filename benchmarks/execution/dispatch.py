@@ -121,7 +121,8 @@ class Dispatcher:
             return _News(notes=[note], refused=1 + len(self._schedule.withdraw(job)))
         news = _News(rows=[(job, seed, reply.row)])
         if reply.setup:
-            names = ("domain", "params", "planner", "backend", "budget", "domain_version", "planner_version")
+            names: tuple[str, ...] = ("domain", "params", "planner", "backend", "budget", "step_budget")
+            names += "domain_version", "planner_version"
             news.facts.append(("setup", {name: getattr(job, name) for name in names} | reply.setup))
             self._failed_setups[job.key] = 0
             if (obstacle := reply.setup.get("c_kernel_obstacle")) and obstacle not in self._reported:

@@ -1,9 +1,10 @@
 """The one true environment, and the timed loop that plays an episode in it."""
 
+import json
 import math
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import DTypeLike
 
 import gss
 from analysis.limits import OVERRUN
-from baselines.agent import Agent
+from baselines.agent import Agent, diagnostics_of
 from benchmarks.execution.messages import failure
 from benchmarks.results.digests import digest
 from gss.adapters.julia import failures as julia_failures
@@ -23,6 +24,7 @@ from gss.loading.references import is_library
 
 _LEAST_CPU_SHARE = 0.9  # of the wall time; with less, something else had the core
 _LEAST_LOST_SECONDS = 0.02  # one time slice lost from a very short episode says nothing about the machine
+_LONGEST_DIAGNOSTIC = 200  # characters
 _WARM_UP_SEED = 2**32 - 1  # the last seed, which a suite is least likely to report
 
 
@@ -103,10 +105,12 @@ def play(
     beat: Callable[[], None] = lambda: None,
     max_steps: int | None = None,
     trajectory: list[tuple[np.ndarray, np.ndarray, float, np.ndarray]] | None = None,
+    decisions: list[dict[str, Any]] | None = None,
 ) -> dict[str, Any]:
     """One episode's columns of the store.
 
-    `beat` is called before each decision, outside its timing. `trajectory` collects (state, action, reward, successor).
+    `beat` is called before each decision, outside its timing. `trajectory` collects (state, action, reward, successor),
+    and `decisions` the time, the work and the planner's diagnostics of each.
     """
     domain = environment.domain
     times: list[float] = []
@@ -129,8 +133,11 @@ def play(
             times.append(time.perf_counter() - start)
             cpu += _cpu_seconds() - cpu_start
             work += float(decision.work)
-            if decision.iterations is not None:
+            if decision.iterations is not None and not math.isnan(decision.iterations):
                 iterations.append(float(decision.iterations))
+            if decisions is not None:
+                counts = {"work": decision.work, "iterations": decision.iterations}
+                decisions.append({"time": times[-1], **counts, "diagnostics": _plain(diagnostics_of(agent))})
             if not domain.actions.contains(action):
                 raise _Fault(_bad_action(decision.action, action, domain))
             culprit = "domain"
@@ -147,9 +154,20 @@ def play(
             state, steps = successor, steps + 1
         julia_failures.warn()
         row = {"status": "ok", "undiscounted_return": undiscounted, "discounted_return": float(discounted)}
+        row["last_state"] = json.dumps(state.tolist())
     except (Exception, SystemExit) as error:
         row = failure("error", f"The {culprit} failed at step {steps}: {describe(error)}")
     return row | {"steps": steps} | _timing(times, cpu, work, iterations, budget)
+
+
+def _plain(diagnostics: Mapping[str, Any]) -> dict[str, float | str]:
+    """Each as a number if it is one, and else as text."""
+
+    def plain(value: Any) -> float | str:
+        is_number = isinstance(value, int | float) or (getattr(value, "size", 0) == 1 and value.dtype.kind in "biuf")
+        return float(np.reshape(value, ())) if is_number else str(value)[:_LONGEST_DIAGNOSTIC]
+
+    return {str(name): plain(value) for name, value in diagnostics.items()}
 
 
 def _cpu_seconds() -> float:

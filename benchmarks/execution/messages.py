@@ -30,7 +30,8 @@ class Job:
     options: dict[str, Any]  # with every default filled in
     backend: str
     planner_version: str
-    budget: float | None
+    budget: float | None  # seconds
+    step_budget: int | None = None
     cores: int
     device: str
     timeout: float  # seconds after which a decision counts as hung
@@ -40,7 +41,7 @@ class Job:
     files: tuple[Path, ...]  # the user's files that a cluster worker needs
     domain_files: tuple[Path, ...]  # those of them on which the domain may depend
     run: str = field(compare=False)  # tells this command from any other
-    keep_trajectory: bool = False
+    keeps_trace: bool = False
 
     @cached_property
     def problem(self) -> str:
@@ -50,11 +51,23 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Names the job in the store. Episodes with one key may be pooled."""
-        return digest([self.problem, self.domain_version, self.planner, self.planner_version, self.budget])
+        return digest([self.problem, self.domain_version, self.planner, self.planner_version, self.given_budget])
+
+    @property
+    def given_budget(self) -> float | str | None:
+        """As a suite writes it."""
+        return f"{self.step_budget} steps" if self.step_budget else self.budget
 
     def __str__(self) -> str:
-        budget = "" if self.budget is None else f" at {self.budget:g} s"
+        budget = f" at {budget_in_words(self.budget, self.step_budget)}" if self.given_budget else ""
         return f"{self.planner} on {titled(self.domain, self.params)}{budget}"
+
+
+def budget_in_words(seconds: float | None, steps: float | None) -> str:
+    """Empty for no budget. Either may be NaN."""
+    if steps and steps > 0:
+        return f"{steps:,.0f} steps"
+    return f"{seconds:g} s" if seconds and seconds > 0 else ""
 
 
 def titled(domain: str, params: dict[str, Any]) -> str:
@@ -66,9 +79,8 @@ def titled(domain: str, params: dict[str, Any]) -> str:
 class Reply:
     """What came of asking a worker for one episode."""
 
-    row: dict[str, Any] = field(default_factory=dict)  # the episode's columns of the store
+    row: dict[str, Any] = field(default_factory=dict)  # the episode's columns of the store, and any `trace`
     setup: dict[str, Any] | None = None  # provenance, if the agent was built for this episode
-    trajectory: list[Any] | None = None  # each (state, action, reward, successor), if the job asks
     unadjusted: str | None = None  # why a finished episode of a domain with a `value` has no adjusted return
     in_setup: bool = False  # it failed before the episode began
     killed: bool = False  # the worker was ended from outside, so the planner may be blameless

@@ -16,7 +16,7 @@ from benchmarks.execution.dispatch import Dispatcher, Progress
 from benchmarks.execution.messages import Job
 from benchmarks.execution.schedule import Schedule
 from benchmarks.execution.workers.pool import Pool
-from benchmarks.results import continuity, folder
+from benchmarks.results import continuity, folder, outcomes
 from benchmarks.results.store import Store
 from benchmarks.suites import expansion, suite_file
 from benchmarks.suites.expansion import Workload
@@ -67,8 +67,10 @@ def execute(
         dispatcher.run(show)
     except BaseException:
         with suppress(OSError, analysis.errors.InputError):  # the first error is the one to tell
+            outcomes.update(store, workload.jobs, workload.domains)
             folder.export(store)
         raise
+    outcomes.update(store, workload.jobs, workload.domains)
     frame = folder.export(store)
     if refused := dispatcher.progress.refused:
         raise InputError(
@@ -116,7 +118,7 @@ def _resolved(workload: Workload) -> dict[str, Any]:
     for table in (suite, *suite["planners"]):
         table["seeds"] = table["seeds"] and brief_seeds(table["seeds"])
     names = ["domain", "domain_reference", "params", "domain_version", "planner", "kind", "backend", "given_options"]
-    names += ["options", "planner_version", "budget", "timeout"]
+    names += ["options", "planner_version", "budget", "step_budget", "timeout"]
     jobs = [
         {name: getattr(job, name) for name in names} | {"seeds": brief_seeds(seeds)} for job, seeds in workload.work
     ]

@@ -10,7 +10,7 @@ import tomli_w
 from analysis.files import write_atomically
 from benchmarks.execution.messages import Job
 from benchmarks.suites import places
-from benchmarks.suites.schema import Suite, brief_seeds
+from benchmarks.suites.schema import Suite, brief_seeds, in_order
 
 _SHARED_KEYS = {"cores", "device", "timeout", "setup_timeout", "skip_unsupported"}
 
@@ -22,7 +22,7 @@ def write(suite: Suite, tuned: Sequence[tuple[Job, dict[str, Any]]], untuned: Se
     table = {
         "name": f"{suite.name}-tuned",
         "seeds": brief_seeds(suite.seeds),
-        "budgets": suite.budgets or sorted({job.budget for job in jobs if job.budget}),
+        "budgets": suite.budgets or in_order(job.given_budget for job in jobs if job.given_budget),
         **suite.model_dump(include=_SHARED_KEYS, exclude_defaults=True),
     }
     if suite.files:

@@ -82,9 +82,9 @@ def tune(
 
 
 def _one_for_each_planner_and_setting(jobs: list[Job]) -> list[Job]:
-    """The one with the smallest budget."""
+    """The one with the smallest budget, and by preference one of time."""
     chosen: dict[tuple[str, str], Job] = {}
-    for job in sorted(jobs, key=lambda job: job.budget or 0):
+    for job in sorted(jobs, key=lambda job: (job.step_budget or 0, job.budget or 0)):
         chosen.setdefault((job.problem, job.planner), job)
     return list(chosen.values())
 
@@ -150,6 +150,12 @@ def _sampler(done: int, repeats: int) -> optuna.samplers.TPESampler:
     return optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, constant_liar=False, **again)
 
 
+def _misses_budget(job: Job, rows: pd.DataFrame) -> bool:
+    if job.step_budget:
+        return bool(rows["work_mean"].mean() > OVERRUN * job.step_budget)
+    return _own_seconds(rows) > OVERRUN * (job.budget or math.inf)
+
+
 def _own_seconds(rows: pd.DataFrame) -> float:
     """The mean decision time, less what other load took, so that a busy spell does not put a good trial out."""
     share = rows["cpu_share"].clip(upper=1).where(rows["disturbed"], 1)
@@ -184,7 +190,7 @@ class _Study:
 
     def __post_init__(self) -> None:
         job = self.job
-        identity = [job.domain_version, job.params, job.planner_version, job.budget, list(self.seeds)]
+        identity = [job.domain_version, job.params, job.planner_version, job.given_budget, list(self.seeds)]
         self.space = self.suite.planners[job.entry].tune
         if self.space:  # studies of one planner under two labels may differ in it
             identity.append(self.space)
@@ -246,7 +252,7 @@ class _Study:
         }
         table = {
             "seeds": list(seeds),
-            "budgets": [job.budget] if job.budget else [],
+            "budgets": [job.given_budget] if job.given_budget else [],
             "domains": [{"name": job.domain_reference, "params": job.params}],
             "planners": [planner],
             **self.suite.model_dump(include={"cores", "device", "files", "setup_timeout"}),
@@ -256,7 +262,7 @@ class _Study:
             return -float("inf")
         folder = self.out / f"{job.kind.rpartition(':')[2]}-{self.name[:12]}"
         rows = run_quietly(table, folder, self.pool, job.folder)
-        if (rows["status"] != "ok").any() or _own_seconds(rows) > OVERRUN * (job.budget or math.inf):
+        if (rows["status"] != "ok").any() or _misses_budget(job, rows):
             return -float("inf")
         returns = rows["adjusted_return" if self.adjusted else f"{job.metric}_return"]
         if returns.isna().any():

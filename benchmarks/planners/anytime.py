@@ -1,7 +1,7 @@
 """`gss`: the anytime planner, shrunk where a budget cannot hold its usual pass."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from gss.anytime.settings import LEAST_SIZES, Settings
 from gss.compiler import fallback
 from gss.graph.kept import candidates, walks
 from gss.graph.kept.stages import DRAWS
+from gss.pacing import clock
 
 # The least sizes that a calibration shrinks to.
 _SMALLEST = LEAST_SIZES | {"n_actions": candidates.LEAST, "lookahead": 2, "reach": 2}
@@ -70,17 +71,20 @@ class AnytimeAgent:
         choice = self._planner.plan(state, steps_left, **self._limit)
         return Decision(choice.action, choice.work, choice.passes)
 
+    def diagnose(self) -> Mapping[str, Any]:
+        return self._planner.diagnostics
+
 
 @functools.lru_cache(maxsize=2)
-def compiled(planner: Callable[..., Any], domain: gss.Domain, **arguments: Any) -> tuple[Any, list[str]]:
-    """With what keeps it out of C. Budgets share it: a worker plays one episode at a time, from `reset`."""
+def compiled(planner: Callable[..., Any], domain: gss.Domain, counted: bool, **arguments: Any) -> tuple[Any, list[str]]:
+    """With what keeps it out of C. Budgets of time share it, and so do `counted` ones: each episode has its `reset`."""
     with fallback.obstacles() as obstacles:
         return planner(domain, **arguments), obstacles
 
 
 def _compiled(setup: Setup[AnytimeOptions], scale: float, has_graph: bool) -> tuple[gss.AnytimePlanner, list[str]]:
     without = (*setup.options.without, *([] if has_graph else ["graph-backup"]))
-    return compiled(gss.AnytimePlanner, setup.domain, without=without, **_sizes(setup, scale))
+    return compiled(gss.AnytimePlanner, setup.domain, bool(setup.step_budget), without=without, **_sizes(setup, scale))
 
 
 def _settings(setup: Setup[AnytimeOptions]) -> Settings:
@@ -98,8 +102,7 @@ def _sizes(setup: Setup[AnytimeOptions], scale: float) -> dict[str, int]:
 
 def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, Any]:
     """The scale at which a comparison and an iteration on the near sequence fit, and whether a graph could be built."""
-    step_seconds = calibration.rollout_cost(setup.domain).step_seconds
-    step_seconds *= step_seconds > _SLOW_STEP
+    step_seconds = _step_seconds(setup)
     has_graph = step_seconds * walks.STEPS * len(walks.WALKER_KINDS) <= budget
 
     def load_at(scale: float) -> float:
@@ -107,6 +110,14 @@ def _calibrate(setup: Setup[AnytimeOptions], budget: float) -> dict[str, Any]:
         return max(seconds.get(name, 0.0) / share for name, share in _MOST_SHARES.items()) / budget
 
     return calibration.fit_scale(load_at, _first_scale(setup, budget, step_seconds), _WINDOW) | {"graph": has_graph}
+
+
+def _step_seconds(setup: Setup[AnytimeOptions]) -> float:
+    """What a step costs, or 0 if it is too quick for that to say much."""
+    if setup.step_budget:
+        return clock.STEP_SECONDS
+    seconds = calibration.rollout_cost(setup.domain).step_seconds
+    return seconds if seconds > _SLOW_STEP else 0.0
 
 
 def _first_scale(setup: Setup[AnytimeOptions], budget: float, step_seconds: float) -> float:
@@ -124,7 +135,9 @@ def _first_scale(setup: Setup[AnytimeOptions], budget: float, step_seconds: floa
 
 def _build(setup: Setup[AnytimeOptions]) -> AnytimeAgent:
     options, budget = setup.options, setup.budget
-    fitted = setup.calibrate(lambda: _calibrate(setup, budget)) if budget else {"scale": 1.0, "graph": True}
+    fitted: dict[str, Any] = {"scale": 1.0, "graph": True}
+    if budget:
+        fitted = setup.calibrate(lambda: _calibrate(setup, budget))
     planner, obstacles = _compiled(setup, fitted["scale"], fitted["graph"])
     fallback.note(*obstacles)
     return AnytimeAgent(planner, _sizes(setup, fitted["scale"]), budget, options.passes or _PASSES)

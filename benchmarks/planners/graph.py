@@ -1,5 +1,6 @@
 """`gss-graph`: the kept graph alone."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -11,8 +12,10 @@ from baselines import memory
 from baselines.agent import Options, PlannerKind, Setup
 from benchmarks.planners.anytime import AnytimeAgent, compiled
 from gss.compiler import fallback
+from gss.graph.kept.nodes import SLICE
 from gss.graph.kept.stages import DRAWS, WIDTH, Builder
 
+_LEAST_SLICES = 3
 _EDGE_SECONDS = 5e-8  # a rough cost, for a suite's estimate
 
 
@@ -26,12 +29,18 @@ class GraphOptions(Options):
 
 
 def _builder(setup: Setup[GraphOptions]) -> Builder:
-    return Builder.checked(setup.domain, setup.options.width, setup.options.n_actions, setup.options.draws)
+    """Unless the options set them, the draws are halved until a budget of steps holds a few slices of nodes."""
+    options = setup.options
+    builder = Builder.checked(setup.domain, options.width, options.n_actions, options.draws)
+    if setup.step_budget and "draws" not in options.model_fields_set:
+        while builder.draws > 2 and _LEAST_SLICES * SLICE * builder.n_actions * builder.draws > setup.step_budget:
+            builder = dataclasses.replace(builder, draws=builder.draws // 2)
+    return builder
 
 
 def _build(setup: Setup[GraphOptions]) -> AnytimeAgent:
     sizes = _builder(setup).sizes
-    planner, obstacles = compiled(gss.GraphPlanner, setup.domain, **sizes)
+    planner, obstacles = compiled(gss.GraphPlanner, setup.domain, bool(setup.step_budget), **sizes)
     fallback.note(*obstacles)
     return AnytimeAgent(planner, sizes, setup.budget, setup.options.passes or 1)
 

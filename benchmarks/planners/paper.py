@@ -1,7 +1,8 @@
 """`gss-paper`: Algorithm 1, at a fixed size or sized to a budget."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,28 +19,36 @@ from gss.graph.layer import Root
 from gss.graph.model import Model
 from gss.graph.state_proposals import Stratified
 from gss.loading.references import resolve
+from gss.pacing import clock
 from gss.sampling import random
 
 _TRIALS, _STANDARD_ERRORS = 256, 1.0  # scenarios that confirm an action, and the margin by which they must
+_LEAST_TRIALS, _CONFIRMING_SHARE = 8, 0.25  # the share of a budget of steps, which may afford fewer
 _CONFIRMING = 2**20  # their random stream, far from those of the layers
 
 _WINDOW = calibration.Window(0.73, 0.85, 0.95)  # of the budget; wide, as each trial compiles
+_STEPS_WINDOW, _MOST_STEPS = calibration.Window(0.9, 0.93, 0.97), 1.07  # of so many budgets of steps
 _TYPICAL_NODES = 256  # for checks, before any calibration
 _DEEPEST_TRIAL = 50  # layers, when tuning: the most that the paper uses
 _MOST_PAIRS_IN_A_TRIAL = 8  # of antithetic scenarios
 
 
+class _Confirmation(NamedTuple):
+    scenarios: int
+    steps: int
+
+
 class _PaperAgent:
-    def __init__(self, planner: gss.Planner, info: dict[str, Any], confirmed_steps: int = 0) -> None:
+    def __init__(self, planner: gss.Planner, info: dict[str, Any], confirmation: _Confirmation | None) -> None:
         self.info = info
 
         def decide(state: jax.Array, seed: jax.Array, steps_left: jax.Array) -> tuple[jax.Array, ...]:
             key = random.fold(jax.random.key(seed), steps_left)
             plan = planner.plan(state, key, steps_left)
-            if not confirmed_steps:
+            if not confirmation:
                 return plan.action, plan.work, plan.value
             root = Root(state, random.fold(key, _CONFIRMING), steps_left)
-            action, work = _confirmed(planner.domain, root, plan.action, confirmed_steps)
+            action, work = _confirmed(planner.domain, root, plan.action, confirmation)
             return action, plan.work + work, plan.value
 
         self._decide = compiling.program(decide)
@@ -51,29 +60,39 @@ class _PaperAgent:
         self._seed = np.uint32(seed)
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
-        action, work, value = self._decide(state, self._seed, np.int32(steps_left))
-        if not math.isfinite(value):
+        action, work, self._value = self._decide(state, self._seed, np.int32(steps_left))
+        if not math.isfinite(self._value):
             raise gss.InputError(
                 "Every candidate action leads to a reward or a state of -inf or NaN in the planner's model, so none "
                 "can be chosen. Use a finite penalty, or a guide that keeps clear of such states."
             )
-        return Decision(np.asarray(action, np.float64), float(work))
+        decision = Decision(np.asarray(action, np.float64), float(work))
+        clock.spend(decision.work)
+        return decision
+
+    def diagnose(self) -> Mapping[str, Any]:
+        return {"best value": float(self._value)}
 
 
-def _confirmed(domain: gss.Domain, root: Root, action: jax.Array, steps: int) -> tuple[jax.Array, jax.Array]:
+def _confirmed(domain: gss.Domain, root: Root, action: jax.Array, size: _Confirmation) -> tuple[jax.Array, jax.Array]:
     """`action` if on fresh noise it beats the guide's by more than the error, else that. Also the simulator steps."""
     both = jnp.stack([action, domain.guide_action(root.state)], axis=1)
-    (own, guided), work = trials.returns(domain, domain.guide_action, root, both, _TRIALS, steps)
+    (own, guided), work = trials.returns(domain, domain.guide_action, root, both, size.scenarios, size.steps)
     better = (trials.bound(own - guided, -_STANDARD_ERRORS) > 0) | ~jnp.isfinite(guided).all()
     return jnp.where(better, both[:, 0], both[:, 1]), work
 
 
-def _confirmed_steps(setup: Setup[PaperOptions], size: dict[str, Any]) -> int:
+def _confirmation(setup: Setup[PaperOptions], size: dict[str, Any]) -> _Confirmation | None:
     """Under a budget, a single layer values an action with the guide after it. Fresh rollouts can test just that."""
     options, domain = setup.options, setup.domain
     if options.width is not None or size["depth"] > 1 or options.tail != "rollout" or domain.guide is None:
-        return 0
-    return domain.horizon if options.rollout_steps is None else 1 + options.rollout_steps
+        return None
+    steps = domain.horizon if options.rollout_steps is None else 1 + options.rollout_steps
+    if not setup.step_budget:
+        return _Confirmation(_TRIALS, steps)
+    length = min(steps, calibration.rollout_cost(domain).steps / 2)  # on average, with half of an episode left
+    pairs = int(_CONFIRMING_SHARE * setup.step_budget / (2 * length) / 2)
+    return _Confirmation(min(max(2 * pairs, _LEAST_TRIALS), _TRIALS), steps)
 
 
 def _planner(setup: Setup[PaperOptions], size: dict[str, Any]) -> gss.Planner:
@@ -121,7 +140,7 @@ def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
         if repr(size) not in built:
             planner = _planner(setup, size)
             info = size | paper_sizes.choices_for(setup, size)._asdict() | {"density": planner.density}
-            built[repr(size)] = _PaperAgent(planner, info, _confirmed_steps(setup, size))
+            built[repr(size)] = _PaperAgent(planner, info, _confirmation(setup, size))
         return built[repr(size)]
 
     budget = setup.budget
@@ -131,16 +150,17 @@ def _build(setup: Setup[PaperOptions]) -> _PaperAgent:
     def calibrate() -> dict[str, Any]:
         """Each trial compiles, so the search runs over the load that is expected, which is nearly the real one."""
         costs = paper_sizes.measured_costs(setup, Model(setup.domain, setup.options.density, setup.options.bandwidth))
+        window, allowed = (_STEPS_WINDOW, _MOST_STEPS * budget) if setup.step_budget else (_WINDOW, budget)
         loads: dict[str, float] = {}
 
         def load_at(expected: float) -> float:
-            size = paper_sizes.largest_size(setup, costs, expected * budget)
+            size = paper_sizes.largest_size(setup, costs, expected * allowed)
             if repr(size) not in loads:
-                loads[repr(size)] = calibration.mean_decision_time(agent_of(size), setup.domain, budget) / budget
+                loads[repr(size)] = calibration.mean_decision_time(agent_of(size), setup.domain, budget) / allowed
             return loads[repr(size)]
 
-        fitted = calibration.fit_scale(load_at, _WINDOW.aim, _WINDOW)
-        return fitted | {"size": paper_sizes.largest_size(setup, costs, fitted["scale"] * budget)}
+        fitted = calibration.fit_scale(load_at, window.aim, window)
+        return fitted | {"size": paper_sizes.largest_size(setup, costs, fitted["scale"] * allowed)}
 
     return agent_of(setup.calibrate(calibrate)["size"])
 

@@ -12,6 +12,7 @@ from baselines.agent import Options, Setup
 from gss.graph.backups.densities import SharedGaussian
 from gss.graph.backups.pilot import run_pilot
 from gss.graph.model import Model
+from gss.pacing import clock
 from gss.planner import DEFAULT_DEPTH, DEFAULT_N_ACTIONS
 
 # What a budget buys. Its one number, the scale, is the count of nodes in all layers.
@@ -70,6 +71,8 @@ class Costs(NamedTuple):
     edge_seconds: float
     step_seconds: float
     rollout_steps: float  # on average, from the start of an episode
+    layer_seconds: float = _LAYER_SECONDS
+    pair_steps: float = _STEPS_PER_PAIR
 
 
 ROUGH_COSTS = Costs(1e-9, 1e-8, math.inf)  # for a suite's estimate
@@ -150,7 +153,9 @@ def pairs_of(setup: Setup[PaperOptions], size: dict[str, Any]) -> tuple[np.ndarr
 
 
 def measured_costs(setup: Setup[PaperOptions], model: Model) -> Costs:
-    """As measured, for this domain."""
+    """As measured, for this domain. Under a budget of steps, nothing else costs anything."""
+    if setup.step_budget:
+        return Costs(0.0, clock.STEP_SECONDS, calibration.rollout_cost(setup.domain).steps, 0.0, 1)
     edge = _KERNEL_EDGE_SECONDS + _COORDINATE_SECONDS * setup.domain.state_dim
     if model.density_name == "monte-carlo" or setup.options.backup == "kde":
         edge *= _EDGE_FOR_EACH_DRAW * model.density.calls
@@ -167,8 +172,8 @@ def expected_seconds(setup: Setup[PaperOptions], size: dict[str, Any], costs: Co
     length = min(costs.rollout_steps, domain.horizon / 2, most_steps)
     rollout = (options.tail == "rollout") * length * (max(choices.scenarios, 1) if domain.noise_dim else 1)
     scored = choices.direct_sample or choices.top_fraction < 1
-    steps = pairs.sum() * (_STEPS_PER_PAIR + scored * rollout) + widths[-1] * rollout
-    return float(len(pairs) * _LAYER_SECONDS + (pairs @ widths) * costs.edge_seconds + steps * costs.step_seconds)
+    steps = pairs.sum() * (costs.pair_steps + scored * rollout) + widths[-1] * rollout
+    return float(len(pairs) * costs.layer_seconds + (pairs @ widths) * costs.edge_seconds + steps * costs.step_seconds)
 
 
 def largest_size(setup: Setup[PaperOptions], costs: Costs, seconds: float) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from baselines import counting
 from baselines.agent import Options, PlannerKind, Setup
 from baselines.controllers import controller_kind
 from baselines.trees import julia_setup
@@ -61,9 +62,9 @@ class ConfiguredPlanner:
         """The fingerprint of all that decides how this planner plays at a given budget."""
         return digest([self.code, canonical(self.recorded_options), self.backend, cores, device])
 
-    def setup(self, loaded: LoadedDomain, budget: float | None, folder: Path) -> Setup[Any]:
+    def setup(self, loaded: LoadedDomain, budget: float | None, folder: Path, steps: int | None = None) -> Setup[Any]:
         domain = loaded.without_solutions if self.name in _built_in_names(loaded) else loaded.without_value
-        return Setup(domain, self.options, budget, self.backend, folder)
+        return counting.with_steps(Setup(domain, self.options, budget, self.backend, folder), steps)
 
 
 def built_in(name: str) -> PlannerKind[Any]:

@@ -39,6 +39,8 @@ def of_domain(domain: gss.Domain, source: Callable[[], str]) -> Fingerprint:
         *(_of_function(score, source, state, action, state) for score in (domain.reward, domain.log_density)),
         *(_of_function(function, source, state) for function in (domain.terminal, domain.guide)),
     ]
+    if domain.heuristic is not None:  # only then, so that other domains keep their fingerprints
+        functions.append(_of_function(domain.heuristic, source, state, jax.ShapeDtypeStruct((), jnp.int32)))
     bandwidth = None if domain.bandwidth is None else _of_array(np.asarray(domain.bandwidth, state.dtype))
     return _digests([functions, repr(domain.actions), int(domain.horizon), float(domain.discount), bandwidth])
 

@@ -34,6 +34,7 @@ _TO_FORMAT_1 = [
 ]
 FORMAT = schema.FORMAT
 _STEPS = [_TO_FORMAT_1, *map(_to_format, range(2, FORMAT + 1))]
+_STEPS[4 - 1].append("CREATE TABLE traces (job TEXT, seed INTEGER, json TEXT, PRIMARY KEY (job, seed))")
 
 
 def format_of(database: sqlite3.Connection) -> int:

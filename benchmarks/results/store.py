@@ -121,13 +121,37 @@ class Store:
 
     def add(self, episodes: Iterable[tuple[Job, int, dict[str, Any]]], facts: Iterable[tuple[str, Any]] = ()) -> None:
         """Store (job, seed, row) triples and (topic, JSON) facts, all or none. A replaced row moves to `retried`."""
+        episodes = list(episodes)
         rows = [(job.key, seed, *map(row.get, _EPISODE)) for job, seed, row in episodes]
+        traces = [(job.key, seed, row["trace"]) for job, seed, row in episodes if "trace" in row]
         flawed = "FROM episodes WHERE job = ? AND seed = ? AND (status != 'ok' OR disturbed)"
         with self._explained(), self._db:
             self._db.executemany(f"INSERT INTO retried SELECT * {flawed}", (row[:2] for row in rows))
             self._db.executemany(f"DELETE {flawed}", (row[:2] for row in rows))
             self._db.executemany(f"INSERT INTO episodes VALUES (?, ?{', ?' * len(_EPISODE)})", rows)
+            self._db.executemany("DELETE FROM traces WHERE job = ? AND seed = ?", (row[:2] for row in rows))
+            self._db.executemany("INSERT INTO traces VALUES (?, ?, ?)", traces)
             self._db.executemany("INSERT INTO facts VALUES (?, ?)", ((key, json.dumps(fact)) for key, fact in facts))
+
+    def trace(self, key: str, seed: int) -> str | None:
+        """That of an episode of the job with this `key`, if it was kept."""
+        with self._explained():
+            found = self._db.execute("SELECT json FROM traces WHERE job = ? AND seed = ?", [key, seed]).fetchone()
+        return found and found[0]
+
+    def last_states(self, job: Job) -> list[tuple[int, str, str | None]]:
+        """The row, last state and outcomes of each finished episode on this job's domain, by any planner."""
+        query = (
+            "SELECT episodes.rowid, last_state, outcomes FROM jobs JOIN episodes ON key = job "
+            "WHERE problem = ? AND domain_version = ? AND last_state IS NOT NULL"
+        )
+        with self._explained():
+            return self._db.execute(query, [job.problem, job.domain_version]).fetchall()
+
+    def set_outcomes(self, changes: Iterable[tuple[str | None, int]]) -> None:
+        """Each is the outcomes, and a row as `last_states` gave it."""
+        with self._explained(), self._db:
+            self._db.executemany("UPDATE episodes SET outcomes = ? WHERE rowid = ?", changes)
 
     def facts(self, *topics: str) -> list[Any]:
         """The facts on these topics, oldest first."""

@@ -20,13 +20,22 @@ from benchmarks.planners import registry
 from benchmarks.results import sources
 from benchmarks.results.digests import canonical, digest
 from benchmarks.suites import limits, loaded_domains, search_spaces
-from benchmarks.suites.schema import DomainChoice, DomainEntry, PlannerEntry, Suite, normal_name
+from benchmarks.suites.schema import (
+    Budget,
+    DomainChoice,
+    DomainEntry,
+    PlannerEntry,
+    Suite,
+    normal_name,
+    seconds_and_steps,
+)
 from benchmarks.suites.selection import Selection, includes, names_of
 from benchmarks.suites.suite_file import Place, Source, explain, refuse
 from gss.errors import CannotRun, InputError, suggest
 from gss.loading import precision
 
 _UNTIMED_DECISION = 2e-4  # seconds, where a planner gives no estimate
+_SLOWEST_STEP = 1e-3  # seconds, for the timeout of a budget of steps
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class Workload:
     work: list[tuple[Job, Sequence[int]]]  # each job with its seeds
     notes: list[str]  # choices made for the user
     left_out: list[str]  # which planner cannot run on which domain, and why
+    domains: dict[str, loaded_domains.LoadedDomain]  # by `Job.problem`
 
     @property
     def jobs(self) -> list[Job]:
@@ -85,6 +95,7 @@ class _Expansion:
     left_out: list[str] = field(default_factory=list)
     owners: dict[tuple[str, str], tuple[int, str]] = field(default_factory=dict)  # who has a label on a problem
     work: list[tuple[Job, Sequence[int]]] = field(default_factory=list)
+    domains: dict[str, loaded_domains.LoadedDomain] = field(default_factory=dict)
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def finish(self) -> Workload:
@@ -114,7 +125,8 @@ class _Expansion:
         if not self.work:
             refuse(self.left_out)
             raise InputError("No episode of the suite fits all of those flags. Leave one out.")
-        return Workload(suite, self.work, list(dict.fromkeys(self.notes)), self.left_out)
+        notes, left_out = (list(dict.fromkeys(lines)) for lines in (self.notes, self.left_out))
+        return Workload(suite, self.work, notes, left_out, self.domains)
 
     def _fault(self, place: Place, problem: object) -> None:
         self.faults.append(self.source.fault(place, problem))
@@ -192,10 +204,10 @@ class _Expansion:
             with self._faults_at("planners", index, "tune", option):
                 for value in search_spaces.extremes(dimension):
                     planner = self._settled(index, name, point, swept | {option: value}, "tune")
-                    if planner and planner.kind.takes_budget(planner.options) != (job.budget is not None):
+                    if planner and planner.kind.takes_budget(planner.options) != (job.given_budget is not None):
                         raise InputError("This option decides whether there is a budget. Set it in `options` too.")
                     if planner and planner.kind.check:
-                        planner.kind.check(planner.setup(point.loaded, job.budget, self.source.folder))
+                        planner.kind.check(planner.setup(point.loaded, job.budget, self.source.folder, job.step_budget))
 
     def _add_jobs(self, index: int, entry: PlannerEntry, name: str, point: _Point, swept: dict[str, Any]) -> None:
         suite, folder, loaded = self.suite, self.source.folder, point.loaded
@@ -208,21 +220,22 @@ class _Expansion:
         if entry.backend == "auto" and len(planner.kind.backends) > 1:
             why = " (MCTS.jl)." if planner.backend == "julia" else f" (embedded). {julia_setup.usable()}"
             self.notes.append(f'{label}: backend "auto" chose {planner.backend}{why}')
-        budgets: Sequence[float | None] = [None]
+        budgets: Sequence[Budget | None] = [None]
         if planner.kind.takes_budget(planner.options):
             budgets = self.selection.budgets_of(entry, suite)
             if not budgets and not entry.budgets:
                 raise InputError(f"'{label}' needs a budget. Add budgets = [0.01, 0.1] at the top of the suite.")
         data_files = [(folder / file).resolve() for file in suite.files]
-        for budget in budgets:
-            setup = planner.setup(loaded, budget, folder)
+        job = None
+        for budget, steps in map(seconds_and_steps, budgets):
+            setup = planner.setup(loaded, budget, folder, steps)
             if not self._can_run(planner.kind, setup, f"{label} is left out on {point}"):
-                return
-            decision = budget or (planner.kind.seconds(setup) if planner.kind.seconds else _UNTIMED_DECISION)
+                continue
+            decision = setup.budget or (planner.kind.seconds(setup) if planner.kind.seconds else _UNTIMED_DECISION)
             timeout = entry.timeout or suite.timeout
             if timeout and budget and timeout <= budget:
                 raise InputError(f"The timeout of {timeout:g} s is within the budget of {budget:g} s. Raise it.")
-            patience = math.ceil(10 + 10 * budget if budget else 60 + 30 * decision)
+            patience = math.ceil(10 + 10 * budget if budget else 60 + 30 * decision + _SLOWEST_STEP * (steps or 0))
             job = Job(
                 domain=point.name,
                 domain_reference=point.entry.name,
@@ -243,6 +256,7 @@ class _Expansion:
                 backend=planner.backend,
                 planner_version=planner.version(suite.cores, suite.device),
                 budget=budget,
+                step_budget=steps,
                 cores=suite.cores,
                 device=suite.device,
                 timeout=timeout or patience,
@@ -252,7 +266,9 @@ class _Expansion:
                 files=(*loaded.files, *planner.files, *data_files),
                 domain_files=(*loaded.files, *data_files),
                 run=self.run,
+                keeps_trace=suite.traces,
             )
             self.work.append((job, self.selection.seeds_of(entry, suite)))
-        if budgets:
+        if job:
+            self.domains[job.problem] = loaded
             self._check_search_space(index, name, point, swept, job)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -24,7 +24,11 @@ MAX_EPISODES = 5_000_000
 MAX_SEED = 2**32 - 1
 _MOST_PRINTED = 10**18
 SHORTEST, LONGEST = 1e-6, 7 * 86_400.0  # of a budget or a timeout, in seconds
+MOST_STEPS = 10**12  # of a budget
 
+Budget = float | str  # seconds, or such text as "10000 steps"
+
+_MULTIPLES = {"": 1, "k": 1e3, "m": 1e6}
 _PER_SECOND = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e3, "msec": 1e3, "millisecond": 1e3}
 _PER_SECOND |= {"us": 1e6, "µs": 1e6, "μs": 1e6, "microsecond": 1e6, "min": 1 / 60, "minute": 1 / 60, "h": 1 / 3600}
 
@@ -46,6 +50,30 @@ def seconds(value: object) -> float:
     if not SHORTEST <= number <= LONGEST:
         raise ValueError(f'{value!r} is not a time between 1 µs and a week. Write seconds, as 0.01, or a unit: "10ms"')
     return float(f"{number:.12g}")
+
+
+def budget(value: object) -> Budget:
+    """A duration, or simulator steps written as "10000 steps", "10,000 steps", "10k steps" or "1e4 steps"."""
+    if not (isinstance(value, str) and (written := re.fullmatch(r"(.*?)\s*steps?", value.strip().lower()))):
+        return seconds(value)
+    digits = re.sub(r"(?<=\d)[,_\s](?=\d{3}(?!\d))", "", written[1])
+    match = re.fullmatch(r"(\d+(?:\.\d{1,2}|\.\d+(?=e))?(?:e\+?\d+)?)\s*([km]?)", digits)
+    count = round(float(match[1]) * _MULTIPLES[match[2]], 3) if match else math.nan
+    if not (1 <= count <= MOST_STEPS and count.is_integer()):
+        raise ValueError(
+            f'{value!r:.60} is not a whole number of steps from 1 to {MOST_STEPS:,}. Write it as "10000 steps"'
+        )
+    return f"{int(count)} steps"
+
+
+def seconds_and_steps(budget: Budget | None) -> tuple[float | None, int | None]:
+    """One of the two, or neither for no budget."""
+    return (None, int(budget.removesuffix(" steps"))) if isinstance(budget, str) else (budget, None)
+
+
+def in_order(budgets: Iterable[Budget]) -> list[Budget]:
+    """Each once: the times, and then the steps."""
+    return sorted(set(budgets), key=lambda budget: [part or 0 for part in reversed(seconds_and_steps(budget))])
 
 
 def amount(count: int) -> str:
@@ -141,7 +169,7 @@ def _lower(value: Any) -> Any:
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 Seconds = Annotated[float, BeforeValidator(seconds)]
-Budgets = Annotated[list[Seconds], BeforeValidator(_listed)]
+Budgets = Annotated[list[Annotated[Budget, BeforeValidator(budget)]], BeforeValidator(_listed)]
 Seeds = Annotated[Any, BeforeValidator(seed_list)]  # a Sequence[int]; a count stays a range
 Swept = Annotated[list[JsonValue], BeforeValidator(_swept), Field(min_length=1)]
 
@@ -220,6 +248,7 @@ class Suite(_Table):
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
     skip_unsupported: bool = Field(False, strict=True)
+    traces: bool = Field(False, strict=True)
     files: Annotated[list[Name], BeforeValidator(_listed)] = []
     domains: Annotated[list[DomainEntry], BeforeValidator(_listed), Field(min_length=1)]
     planners: Annotated[list[PlannerEntry], BeforeValidator(_listed), Field(min_length=1)]

@@ -1,13 +1,16 @@
 """Running part of a suite: the command line's choices, and the matching of domains by name and parameters."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.results.digests import canonical
 from benchmarks.suites.faults import bad_input, suggest
-from benchmarks.suites.schema import DomainEntry, PlannerEntry, Suite, normal_name, seconds, seed_list
+from benchmarks.suites.schema import Budget, DomainEntry, PlannerEntry, Suite, budget, in_order, normal_name, seed_list
+
+_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}(,\d{3})*\s*steps)")  # such commas separate no budgets
 
 
 def names_of(entry: DomainEntry | PlannerEntry) -> set[str]:
@@ -25,7 +28,7 @@ class Selection:
     """What the command line keeps of a suite. None keeps all."""
 
     seeds: Sequence[int] | None = None
-    budgets: list[float] | None = None
+    budgets: list[Budget] | None = None
     planners: list[str] | None = None
     domains: list[str] | None = None
     params: dict[str, list[Any]] = field(default_factory=dict)
@@ -42,7 +45,7 @@ class Selection:
             values.setdefault(key.strip(), []).extend(map(_value, _items(listed)))
         return cls(
             _flag("--seeds", seeds, seed_list),
-            _flag("--budgets", budgets, lambda text: [seconds(item) for item in _items(text)]),
+            _flag("--budgets", budgets, lambda text: [budget(item) for item in _items(_THOUSANDS.sub("", text))]),
             _flag("--planners", planners, _items),
             _flag("--domains", domains, _items),
             values,
@@ -79,11 +82,11 @@ class Selection:
     def seeds_of(self, entry: PlannerEntry, suite: Suite) -> Sequence[int]:
         return self.seeds or entry.seeds or suite.seeds
 
-    def budgets_of(self, entry: PlannerEntry, suite: Suite) -> list[float]:
+    def budgets_of(self, entry: PlannerEntry, suite: Suite) -> list[Budget]:
         """The flag replaces the suite's budgets, and chooses among those that an entry has of its own."""
         if entry.budgets is None:
-            return sorted(set(self.budgets or suite.budgets))
-        return sorted(set(entry.budgets) & set(self.budgets or entry.budgets))
+            return in_order(self.budgets or suite.budgets)
+        return in_order(set(entry.budgets) & set(self.budgets or entry.budgets))
 
 
 def _items(text: str) -> list[str]:

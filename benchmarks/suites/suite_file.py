@@ -68,8 +68,8 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"))}
 
 
-def read(name: str | Path) -> tuple[Suite, Source]:
-    """The suite in the file `name`, or the built-in suite of that name."""
+def read(name: str | Path, replaced: Mapping[str, Any] | None = None) -> tuple[Suite, Source]:
+    """The suite in the file `name`, or the built-in suite of that name, with the `replaced` keys for its own."""
     path = _find(str(name))
     source = Source(str(path), path.absolute().parent, _text(path))
     try:
@@ -79,7 +79,7 @@ def read(name: str | Path) -> tuple[Suite, Source]:
             f'{path} is not valid TOML: {error}. Put text in straight quotes ("10ms"), write decimals with a point '
             "(0.01), and use / in paths."
         ) from error
-    return parse({"name": path.stem} | table, source), source
+    return parse({"name": path.stem} | table | dict(replaced or {}), source), source
 
 
 def parse(table: Mapping[str, Any], source: Source) -> Suite:

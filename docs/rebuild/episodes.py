@@ -23,6 +23,7 @@ _KEPT = [
     *("domain", "params", "planner", "backend", "budget", "seed", "status", "undiscounted_return"),
     *("discounted_return", "adjusted_return", "steps", "decision_time_mean", "work_mean", "overrun_rate"),
     *("disturbed", "kind", "metric", "best_known", "best_known_kind", "iterations_mean", "setup_time", "hardware"),
+    "domain_version",
 ]
 
 

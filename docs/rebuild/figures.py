@@ -51,7 +51,7 @@ def _draw_shares(entries: pd.DataFrame, ax: Axes, key: Key) -> None:
     ax.axhline(1, **LIMIT)
     key.limit = True
     ax.set_xscale("log")
-    ax.set_xlim(scales.time_axis(ax.xaxis, shares["budget"], headline.BUDGETS))
+    ax.set_xlim(scales.budget_axis(ax.xaxis, shares["budget"], headline.BUDGETS))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", color=FAINT)
     ax.set(xlabel="Budget per decision", ylabel="Share of the gap closed")

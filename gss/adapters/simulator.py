@@ -25,6 +25,7 @@ Step = Callable[[Array, Any, Array], tuple[Any, Any, Any]]
 
 _REWARD, _DONE = -2, -1  # among a transition's results, after the leaves of the state
 _STARTS = 256  # that are looked at to see whether a first state can seem terminal
+_CARRIED_NAMES = "last reward", "is done"
 _DERIVED = "initial", "noise_dim", "reward"
 
 
@@ -150,9 +151,13 @@ def _parts(reset: Callable[[Array], Any], step: Step, actions: Box | Finite, fie
         return (lambda s, *others: function(unpack(s), *others)) if callable(function) else function
 
     ends = carries_done or transition().done.reads[-1] or fields.get("terminal")
-    parts = {name: on_states(fields[name]) for name in fields.keys() & {"guide", "value"}}
-    if isinstance(fields.get("controllers"), dict):
-        parts["controllers"] = {name: on_states(controller) for name, controller in fields["controllers"].items()}
+    parts: dict[str, Any] = {name: on_states(fields[name]) for name in fields.keys() & {"guide", "value", "heuristic"}}
+    for field in ("controllers", "outcomes"):
+        if isinstance(fields.get(field), dict):
+            parts[field] = {name: on_states(function) for name, function in fields[field].items()}
+    names = fields.get("state_names")
+    if isinstance(names, list | tuple) and len(names) == size:
+        parts["state_names"] = [*names, *(_CARRIED_NAMES[i] for i in carried)]
     if fields.get("log_density"):
         parts["log_density"] = lambda s, a, s_next: fields["log_density"](unpack(s), a, unpack(s_next))
     return {

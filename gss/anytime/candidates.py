@@ -38,9 +38,7 @@ class Sequence:
         return self._optimiser(self.update.bank).init()
 
     def improve(self, memory: OptimiserState, root: Root, offer: Path, *tables: Array) -> tuple[OptimiserState, Array]:
-        (bank,) = tables
-        params = memory.params.offered(ControlSequence(*(array[: len(bank)] for array in offer.sequence)))
-        return self._optimiser(bank).step(memory._replace(params=params), *root)
+        return self._iterated(memory, root, offer.sequence, None, *tables)
 
     def act(self, memory: OptimiserState, root: Root) -> Plan:
         feedback = memory.params.feedback
@@ -50,6 +48,12 @@ class Sequence:
 
     def shift(self, memory: OptimiserState) -> OptimiserState:
         return self._optimiser(self.update.bank).shift(memory)
+
+    def _iterated(
+        self, memory: OptimiserState, root: Root, tried: ControlSequence, most_steps: Array | None, bank: Array
+    ) -> tuple[OptimiserState, Array]:
+        params = memory.params.offered(ControlSequence(*(array[: len(bank)] for array in tried)))
+        return self._optimiser(bank).step(memory._replace(params=params), *root, most_steps)
 
     def _optimiser(self, bank: Array) -> SamplingOptimiser:
         update = dataclasses.replace(self.update, bank=bank)
@@ -67,14 +71,12 @@ class ExploringSequence(Sequence):
 
         def explored() -> tuple[ControlSequence, Array]:
             searched = jnp.where(memory.age == 0, steps, exploration.varied_steps(steps_key, steps))
-            actions, work = exploration.best_route(self.domain, root.state, route_key, searched, reach)
+            actions, work = exploration.best_route(self.domain, root._replace(key=route_key), searched, reach)
             return ControlSequence(actions, jnp.zeros_like(actions)), work
 
         explores = (memory.age == 0) | (random.uniform(chance_key) < settings.EXPLORING_SHARE)
         tried, exploring = lax.cond(explores, explored, lambda: (offer.sequence, jnp.zeros(())))
-        memory, sampling = super().improve(
-            memory, Root(root.state, key, steps), offer._replace(sequence=tried), *tables
-        )
+        memory, sampling = self._iterated(memory, root._replace(key=key), tried, steps, *tables)
         return memory, exploring + sampling
 
 

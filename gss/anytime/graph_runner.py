@@ -30,19 +30,19 @@ class GraphRunner:
     """Construction compiles and times it.
 
     A comparison can afford only the nearest node's action at each step, which is far cruder than the root's search. So
-    a graph that `is_trusted` is credited with its own value, if there is noise and it has few directions to fill.
+    with up to `trusted_steps` left, the graph is credited with its own value, if it has few directions to fill.
     """
 
-    def __init__(self, builder: Builder, is_trusted: bool, moment: Moment, offer: Offer, identity: str | None) -> None:
-        has_value = is_trusted and builder.domain.noise_dim > 0
-
+    def __init__(
+        self, builder: Builder, trusted_steps: int, moment: Moment, offer: Offer, identity: str | None
+    ) -> None:
         def searched(key: Array, state: Array, flags: Array, graph: Graph) -> tuple[Memory, Array]:
             steps_left, rounds = flags
             key = random.fold(key, steps_left)
-            best = root.best_by_values(builder.domain, graph, Root(state, key, steps_left), rounds)
+            best = root.best_by_values(builder, graph, Root(state, key, steps_left), rounds)
             memory = Memory(best.action, policy.Table.of(graph))
             is_resolved = root.directions(graph.nodes) <= settings.RESOLVED_DIRECTIONS
-            value = jnp.where(is_resolved & has_value, best.value, jnp.nan)
+            value = jnp.where(is_resolved & (steps_left <= trusted_steps), best.value, jnp.nan)
             return memory, jnp.append(best.action, jnp.stack([value, best.work]))
 
         self._growth = Growth(builder, moment.state, identity, _route(offer))

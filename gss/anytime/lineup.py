@@ -12,6 +12,7 @@ from gss.anytime.ingredients import Ingredients
 from gss.anytime.runner import Iterating, Moment, Offer, Runner, Unchanging
 from gss.anytime.settings import Settings
 from gss.domain import Domain
+from gss.graph.kept.stages import LOOKAHEAD
 from gss.mpc import gradients, perturbations
 from gss.mpc.elites import Elites
 from gss.mpc.learner import PolicyLearner
@@ -45,9 +46,10 @@ def entries(
         runners["policy"] = Unchanging(domain, candidates.Guide(domain), first, offer, None)
     if chosen.graph and domain.state_dim <= settings.MOST_GRAPH_COORDINATES:
         builder = dataclasses.replace(sizes.builder(useful), learn_metric=chosen.learn_metric)
-        runners["graph"] = GraphRunner(
-            builder, chosen.trusts_graph, first, offer, identity and f"{identity} graph {useful.actions}"
-        )
+        # With more steps left, its value and a comparison's return would cover different spans.
+        trusted_steps = min(sizes.reach, LOOKAHEAD) if chosen.trusts_graph and domain.noise_dim else 0
+        own_identity = identity and f"{identity} graph {useful.actions}"
+        runners["graph"] = GraphRunner(builder, trusted_steps, first, offer, own_identity)
 
     shares = dict(settings.FIRST_SHARES if domain.noise_dim else settings.NOISELESS_SHARES)
     excess = max(domain.state_dim - settings.RESOLVED_DIRECTIONS, 0)

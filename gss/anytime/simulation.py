@@ -15,7 +15,7 @@ from gss.graph.layer import Root
 from gss.mpc import regulators
 from gss.mpc.regulators import Regulator
 from gss.mpc.sequences import ControlSequence
-from gss.rollouts import Policy, Step, Trajectories, rollout
+from gss.rollouts import Policy, Step, Trajectories, beyond, rollout
 from gss.sampling import noise, policies, random
 
 _TINY = 1e-30
@@ -87,7 +87,8 @@ class Simulation:
 
         scenarios = noise.antithetic(root.key, (self.reach, domain.noise_dim), size)
         scenarios *= np.arange(size) % max(size // 2, 1) > 0
-        return rollout(domain, policy, jnp.tile(root.state[:, None], size), scenarios, root.steps_left, (), record)
+        played = rollout(domain, policy, jnp.tile(root.state[:, None], size), scenarios, root.steps_left, (), record)
+        return played._replace(returns=played.returns + beyond(domain, played, root.steps_left - self.reach))
 
     def _credited(self, played: Trajectories, planned: Array, steps_left: Array) -> Array:
         """The returns. Planning again would avert a bad end that comes only after the `planned` steps.

@@ -19,7 +19,7 @@ from gss.domain import Domain
 from gss.loading import precision
 from gss.spaces import Finite
 
-# step(s, a, xi), reward(s, a, sp), terminal(s) and, if the domain has one, guide(s)
+# step(s, a, xi), reward(s, a, sp), terminal(s) and, if the domain has them, guide(s) and heuristic(s, left)
 LoweredDomain = dict[str, Program]
 
 
@@ -33,6 +33,8 @@ def planning_functions(domain: Domain) -> dict[str, tuple[Callable[..., Any], di
     }
     if domain.guide is not None:
         functions["guide"] = (domain.guide_action, {"s": n})
+    if domain.heuristic is not None:
+        functions["heuristic"] = (lambda s, left: domain.heuristic_value(s, left[0]), {"s": n, "left": 1})
     return functions
 
 
@@ -90,7 +92,7 @@ def identity(domain: Domain) -> str | None:
     differentiated = jax.jit(with_derivatives)  # so that it is traced once
     traced = differentiated if jaxprs.can_trace(differentiated, vectors) else jax.jit(results)
     text = traced.lower(vectors).as_text()
-    constants = domain.actions, domain.horizon, domain.discount, domain.guide is None
+    constants = domain.actions, domain.horizon, domain.discount, list(planning_functions(domain))
     return None if "callback" in text else hashlib.sha256(f"{text}{constants}".encode()).hexdigest()
 
 

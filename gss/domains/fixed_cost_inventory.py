@@ -6,6 +6,7 @@ from jax import Array
 from scipy import special
 
 import gss
+from gss._validation import OwnNames
 from gss.domains._demand import Demand
 from gss.domains._parameters import amount
 from gss.domains.solutions import Solution
@@ -41,6 +42,7 @@ def fixed_cost_inventory(mean_demand: float = 10.0) -> gss.Domain:
         actions=gss.Box([0.0], [MOST_ORDER]),
         horizon=HORIZON,
         guide=lambda s: jnp.maximum(level - s, 0.0),
+        state_names=OwnNames(["stock"]),
         best_known=-LEAST_COSTS[mean_demand] if mean_demand in LEAST_COSTS else None,
         best_known_kind="optimum",
         value=solution.value,

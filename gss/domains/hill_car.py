@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 from gss.domains.solutions import Solution
 
 MOST_PUSH, GRAVITY, NOISE, DT, SUBSTEPS = 4.0, 9.81, 0.1, 0.1, 10
@@ -53,6 +54,8 @@ def hill_car() -> gss.Domain:
         terminal=lambda s: _out_of_bounds(s) | (s[0] > GOAL),
         guide=lambda s: jnp.where(s[1:] < 0, -MOST_PUSH, MOST_PUSH),
         metric="discounted",
+        outcomes=OwnOutcomes({"arrived": lambda s: s[0] > GOAL}),
+        state_names=OwnNames(["x", "v"]),
         best_known=67.57,
         best_known_kind="best-found",
         value=solution.value,

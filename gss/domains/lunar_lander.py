@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 
 DT, MASS, INERTIA, GRAVITY = 0.4, 1.0, 10.0, 9.0
 START = np.array([0.0, 50.0, 0.0, 0.0, -10.0, 0.0])
@@ -75,6 +76,8 @@ def lunar_lander() -> gss.Domain:
         metric="discounted",
         best_known=80.9,
         best_known_kind="best-found",
+        outcomes=OwnOutcomes({"crashed": _crashed, "landed": lambda s: (s[1] <= 1) & ~_crashed(s)}),
+        state_names=OwnNames(["x", "z", "θ", "vx", "vz", "ω"]),
         controllers={"descent": _descent},
         planner_defaults={
             "vpw": {"voo_std": [0.2, 0.5, 0.05]},

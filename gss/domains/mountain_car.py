@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 from gss.domains.solutions import Solution
 
 POWER, GRAVITY, EFFORT = 0.0015, 0.0025, 0.1
@@ -37,6 +38,8 @@ def mountain_car() -> gss.Domain:
         actions=gss.Box([-1.0], [1.0]),
         horizon=300,
         terminal=_arrived,
+        outcomes=OwnOutcomes({"arrived": _arrived}),
+        state_names=OwnNames(["x", "v"]),
         best_known=98.98,
         best_known_kind="best-found",
         value=solution.value,

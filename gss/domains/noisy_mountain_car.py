@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 from gss.domains.solutions import Solution
 
 POWER, GRAVITY, NOISE = 0.001, 0.0025, 0.1
@@ -42,6 +43,8 @@ def noisy_mountain_car() -> gss.Domain:
         terminal=lambda s: _out_of_bounds(s) | (s[0] > GOAL),
         guide=lambda s: jnp.where(s[1:] < 0, -1.0, 1.0),
         metric="discounted",
+        outcomes=OwnOutcomes({"arrived": lambda s: s[0] > GOAL}),
+        state_names=OwnNames(["x", "v"]),
         best_known=40.88,
         best_known_kind="best-found",
         value=solution.value,

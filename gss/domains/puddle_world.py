@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 from gss.domains._parameters import amount
 from gss.domains.solutions import Solution
 
@@ -50,6 +51,8 @@ def puddle_world(noise: float = NOISE) -> gss.Domain:
         horizon=HORIZON,
         terminal=arrived,
         guide=lambda s: jnp.where(s[0] < s[1], jnp.array([1.0, 0.0]), jnp.array([0.0, 1.0])),
+        outcomes=OwnOutcomes({"arrived": arrived}),
+        state_names=OwnNames(["x", "y"]),
         best_known=OPTIMUM if noise == NOISE else None,
         best_known_kind="optimum",
         value=solution.value,

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss._validation import OwnNames
 from gss.adapters.extras import library
 from gss.domains import _reacher_elbow as elbow
 from gss.domains._reacher_model import SUBSTEP, closed_form_step
@@ -117,6 +118,9 @@ def reacher(model: str = "closed-form") -> gss.Domain:
         discount=0.99,
         guide=_pd,
         bandwidth=[0.05, 0.05, 0.05, 0.05, 0.02, 0.02, 0.10, 0.10, 0.03, 0.03],
+        state_names=OwnNames(
+            ["cos q0", "cos q1", "sin q0", "sin q1", "target x", "target y", "speed 0", "speed 1", "dx", "dy"]
+        ),
         best_known=-3.24,
         best_known_kind="best-found",
         value=value,

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss._validation import OwnNames
 from gss.errors import is_number
 
 DT, NOISE, LIMIT, HORIZON = 0.2, 0.02, 2.0, 50
@@ -86,6 +87,7 @@ def rotating_ddi(alpha: float = 0.0) -> gss.Domain:
         best_known=upper_bound(alpha) if solved else None,
         best_known_kind="upper-bound",
         value=_riccati_value(alpha) if solved else None,
+        state_names=OwnNames(["x1", "x2", "x3", "x4", "v1", "v2", "v3", "v4"]),
         controllers={
             "lqr": lambda s, steps_left: jnp.clip(_lqr(s), -LIMIT, LIMIT),
             "riccati-nominal": _riccati_controller(0.0),

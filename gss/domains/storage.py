@@ -7,12 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 import gss
+from gss._validation import OwnNames
 from gss.domains._parameters import size
 from gss.domains.solutions import Solution
 
 CAPACITY, CHARGE_RATE, DISCHARGE_RATE, WEAR = 10.0, 1.0, 10.0, 0.02
 PERSISTENCE, VOLATILITY = 0.5, 0.5  # of the log price
 HORIZON, OPTIMUM = 60, 50.09
+_NAMES = "charge", "log price"
 
 
 def _sold(s: Array, a: Array) -> Array:
@@ -43,6 +45,7 @@ def storage(count: int = 1) -> gss.Domain:
         guide=_guide,
         best_known=OPTIMUM,
         best_known_kind="optimum",
+        state_names=OwnNames(_NAMES),
         value=solution.value,
         controllers={"reference": solution.reference},
     )
@@ -60,5 +63,6 @@ def storage(count: int = 1) -> gss.Domain:
         reward=lambda s, a, s_next: jax.vmap(one.reward)(*rows(s, a, s_next)).sum(),
         actions=gss.Box([-CHARGE_RATE] * count, [DISCHARGE_RATE] * count),
         guide=lambda s: jax.vmap(_guide)(*rows(s)).ravel(),
+        state_names=OwnNames(f"{name} {i + 1}" for i in range(count) for name in _NAMES),
         best_known=round(count * OPTIMUM, 2),
     )

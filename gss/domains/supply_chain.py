@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss._validation import OwnNames
 from gss.domains.solutions import Solution
 
 MEAN_DEMAND, DEMAND_STD, MOST_SHIPPED, HORIZON = 5.0, 1.0, 12.0, 100
@@ -47,6 +48,7 @@ def supply_chain() -> gss.Domain:
         actions=gss.Box([0.0] * 3, [MOST_SHIPPED] * 3),
         horizon=HORIZON,
         guide=lambda s: top_up(s, MEAN_DEMAND * LEAD_TIMES),
+        state_names=OwnNames(["shop", "depot", "factory", "on its way"]),
         best_known=-4716.8,
         best_known_kind="optimum",
         value=solution.value,

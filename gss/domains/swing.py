@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 import gss
+from gss._validation import OwnNames
 from gss.domains.solutions import Solution
 
 DAYS, DAY, STRIKE = 31, 1 / 365, 20.0
@@ -58,5 +59,6 @@ def swing() -> gss.Domain:
         best_known=65.32,
         best_known_kind="optimum",
         value=solution.value,
+        state_names=OwnNames(["X", "total bought", "day"]),
         controllers={"reference": solution.reference},
     )

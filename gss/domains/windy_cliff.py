@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 import gss
+from gss._validation import OwnNames, OwnOutcomes
 from gss.domains._parameters import amount
 from gss.domains.solutions import Solution
 
@@ -46,6 +47,8 @@ def windy_cliff(wind: float = WIND) -> gss.Domain:
         horizon=HORIZON,
         terminal=lambda s: fell(s) | (s[0] >= GOAL),
         guide=_walk_round,
+        outcomes=OwnOutcomes({"fell": fell, "arrived": lambda s: (s[0] >= GOAL) & ~fell(s)}),
+        state_names=OwnNames(["x", "y"]),
         best_known=OPTIMA.get(wind),
         best_known_kind="optimum",
         value=solution.value,

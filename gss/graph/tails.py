@@ -16,7 +16,7 @@ from gss.sampling import noise, policies
 
 
 class Rollout:
-    """The return of one rollout of the guide, to the end of the episode or for at most `steps`."""
+    """The return of one rollout of the guide, to the end of the episode or for `steps` and then the heuristic."""
 
     def __init__(self, steps: int | None = None) -> None:
         self._steps = None if steps is None else whole_number("steps", steps, least=0)
@@ -28,7 +28,7 @@ class Rollout:
     def counted_values(self, model: Model, key: Array, states: Array, steps_left: Array) -> tuple[Array, Array]:
         """The returns [count], and the steps that each rollout took."""
         most = model.domain.horizon if self._steps is None else min(self._steps, model.domain.horizon)
-        return rollouts.guide_returns(model.domain, key, states, jnp.minimum(steps_left, most), most)
+        return rollouts.guide_returns(model.domain, key, states, steps_left, most)
 
 
 class PolicyRollout:
@@ -36,7 +36,7 @@ class PolicyRollout:
 
     Args:
         policy: A policy of `gss.rollout`, whose step counts from the root. The guide by default.
-        steps: The most to take. By default, to the end of the episode.
+        steps: The most to take, before the heuristic stands for the rest. By default, to the end of the episode.
         scenarios: Draws of the noise for each state.
         draw: How they are drawn.
     """
@@ -64,19 +64,20 @@ class PolicyRollout:
         domain, policy = model.domain, self._policy or policies.guide(model.domain)
         most = domain.horizon if self._steps is None else min(self._steps, domain.horizon)
         if not most:
-            return jnp.zeros(len(states)), jnp.zeros(len(states))
+            return evaluate(Zero(), model, key, states, steps_left)[0], jnp.zeros(len(states))
         scenarios = self._draw(domain, key, most, self._scenarios, len(states))
         starts = jnp.broadcast_to(states.T[:, None], (domain.state_dim, scenarios.shape[2], len(states)))
         steps = jnp.minimum(steps_left, most)
-        returns, lengths = rollouts.rollout(domain, lambda t, s: policy(layer + t, s), starts, scenarios, steps)[:2]
-        return jnp.where(jnp.isnan(returns), -jnp.inf, returns).mean(axis=0), lengths.sum(axis=0)
+        played = rollouts.rollout(domain, lambda t, s: policy(layer + t, s), starts, scenarios, steps)
+        returns = played.returns + rollouts.beyond(domain, played, steps_left - steps)
+        return jnp.where(jnp.isnan(returns), -jnp.inf, returns).mean(axis=0), played.lengths.sum(axis=0)
 
 
 class Zero:
-    """Nothing beyond the last layer counts."""
+    """No rollout: beyond the last layer only the domain's heuristic counts, if it has one."""
 
     def values(self, model: Model, key: Array, states: Array, steps_left: Array) -> Array:
-        return jnp.zeros(len(states))
+        return jax.vmap(lambda state: model.domain.heuristic_value(state, steps_left))(states)
 
 
 class ValueFunction:

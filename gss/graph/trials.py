@@ -8,15 +8,22 @@ from jax import Array
 
 from gss.domain import Domain
 from gss.graph.layer import Root
-from gss.rollouts import rollout
+from gss.rollouts import beyond, rollout
 from gss.sampling import noise, random
 
 
 def returns(
-    domain: Domain, then: Callable[[Array], Array] | None, root: Root, actions: Array, scenarios: int, most_steps: int
+    domain: Domain,
+    then: Callable[[Array], Array] | None,
+    root: Root,
+    actions: Array,
+    scenarios: int,
+    most_steps: int,
+    steps: Array | None = None,
 ) -> tuple[Array, Array]:
     """Of each of `actions` [m, count] and `then` a policy of the state or random actions, and the simulator steps.
 
+    A rollout takes at most `most_steps`, and `steps` if those are given. The heuristic stands for the rest.
     An action may have one more coordinate, its persistence. Its difference from the policy's then fades by that factor
     at each step, where it would otherwise be gone at once.
     The returns are [count, scenarios], or [count, 1] without noise, and -inf where the model is undefined.
@@ -41,9 +48,11 @@ def returns(
         later = others[0] if then is None else then(state) + sum(others)
         return jnp.where(t == 0, first, later)
 
-    played = rollout(domain, act, starts, draws, root.steps_left, inputs)
-    undefined = jnp.isnan(played.returns) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))
-    return jnp.where(undefined, -jnp.inf, played.returns).reshape(count, -1), played.lengths.sum()
+    taken = jnp.minimum(root.steps_left if steps is None else steps, length)
+    played = rollout(domain, act, starts, draws, taken, inputs)
+    found = played.returns + beyond(domain, played, root.steps_left - taken)
+    undefined = jnp.isnan(found) | ((played.weights > 0) & jnp.isnan(played.states).any(axis=0))
+    return jnp.where(undefined, -jnp.inf, found).reshape(count, -1), played.lengths.sum()
 
 
 def bound(outcomes: Array, errors: float) -> Array:

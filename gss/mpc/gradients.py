@@ -1,6 +1,6 @@
 """Two estimates of the gradient of a feedback policy's return: through the simulator, and from returns alone.
 
-Both are of the return from one state over `steps`, with the episode taken to end there.
+Both are of the return from one state over `steps`, and then of the heuristic if there is one.
 """
 
 from collections.abc import Callable
@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gss.compiler import jaxprs
+from gss.compiler import jaxprs, loop
 from gss.domain import Domain
 from gss.mpc import feedback
 from gss.mpc.feedback import FeedbackPolicy, Weights
-from gss.rollouts import Step, Trajectories, outer_sums, rollout, transition
+from gss.rollouts import Step, Trajectories, beyond, outer_sums, rollout, transition
 from gss.sampling import noise, policies, random
 from gss.spaces import Box
 
@@ -29,6 +29,7 @@ class Batch(NamedTuple):
     steps: Array
     horizon: Array
     most_steps: int
+    later_steps: Array | int = 0  # that are left after the `steps`
 
     def starts(self, size: int) -> Array:
         return jnp.tile(self.state[:, None], size)
@@ -69,7 +70,12 @@ def pathwise(
         by_seen, factors = policy.backward(domain, seen, by_action)
         return _usable(by_state + through_inputs((by_seen, by_action))[0], weight), factors
 
+    def last_slope(state: Array, weight: Array) -> tuple[Array]:
+        return (_usable(weight * jax.grad(domain.heuristic_value)(state, batch.later_steps), weight),)
+
     ahead = jnp.zeros((domain.state_dim, size))
+    if domain.heuristic is not None:
+        (ahead,) = loop.map_columns(last_slope, played.states, played.weights[None])
     sums = outer_sums(back, ahead, [played.recorded, scenarios], played.lengths.max())
     return Weights(*sums), 2 * played.lengths.sum()
 
@@ -95,7 +101,10 @@ def likelihood_ratio(
         by_action = _usable((ahead + gain) * jitter / _range(domain), weight)
         return ahead + gain, policy.backward(domain, feedback.features(domain, state, batch.clock(t)), by_action)[1]
 
-    sums = outer_sums(back, jnp.zeros((1, size)), [played.recorded, gains, jitter], played.lengths.max())
+    later = jnp.zeros((1, size)) + beyond(domain, played, batch.later_steps)
+    sums = outer_sums(
+        back, later - jnp.roll(later, size // 2, axis=1), [played.recorded, gains, jitter], played.lengths.max()
+    )
     return Weights(*sums), played.lengths.sum()
 
 
@@ -109,7 +118,7 @@ def has_derivative(domain: Domain) -> bool:
         after, reward, _ = transition(
             domain, state, domain.guide_action(state, action) + action, jnp.zeros(domain.noise_dim)
         )
-        return reward + after.sum()
+        return reward + after.sum() + domain.heuristic_value(after, 1)
 
     zeros = jnp.zeros(domain.state_dim), jnp.zeros(domain.actions.dim)
     return isinstance(domain.actions, Box) and jaxprs.can_trace(jax.grad(outcome, (0, 1)), *zeros)

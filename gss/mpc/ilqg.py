@@ -17,7 +17,7 @@ from gss.compiler.steps import Loop, Vectors
 from gss.domain import Domain
 from gss.mpc import regulators
 from gss.mpc.regulators import Problem, Regulator
-from gss.rollouts import Step, rollout, transition
+from gss.rollouts import Step, beyond, rollout, transition
 
 # The shares of a change that are tried, and what the winning one does to the damping. The last is for the offered path.
 _LENGTHS = np.array([0.0, 1.0, 0.5, 0.2, 0.06, 0.015, 0.003, 0.0])
@@ -51,7 +51,7 @@ def step(domain: Domain, last: Iterate, state: Array, steps_left: Array, offer: 
     path, steps, best, work = _best_path(domain, last, state, steps_left, offer)
     damping = jnp.clip(last.damping * jnp.asarray(_DAMPING_FACTORS)[best], _LEAST_DAMPING, _MOST_DAMPING)
     actions, states = path[:, :m], path[:, m:-1]
-    gains, changes = regulators.solved(domain, _problem(domain, path, steps), actions, steps, damping)
+    gains, changes = regulators.solved(domain, _problem(domain, path, steps, steps_left), actions, steps, damping)
     return Iterate(Regulator(states, actions, gains), changes, damping), work + steps * (n + m)
 
 
@@ -71,13 +71,14 @@ def _best_path(
     no_noise = jnp.zeros((len(offer), domain.noise_dim, 1))
     played = rollout(domain, act, starts, no_noise, steps_left, [tried, jnp.asarray([[_FOLLOWS]], float)], record)
     assert played.recorded is not None
-    best = jnp.argmax(jnp.nan_to_num(played.returns, nan=-jnp.inf))
+    returns = played.returns + beyond(domain, played, steps_left - len(offer))
+    best = jnp.argmax(jnp.nan_to_num(returns, nan=-jnp.inf))
     steps = played.lengths[best].astype(jnp.int32)
     path = played.recorded[jnp.minimum(jnp.arange(len(offer)), steps - 1), :, best]  # later steps repeat the last
     return jnp.nan_to_num(path), steps, best, played.lengths.sum()
 
 
-def _problem(domain: Domain, path: Array, steps: Array) -> Problem:
+def _problem(domain: Domain, path: Array, steps: Array, steps_left: Array) -> Problem:
     """Each lane differentiates along one of the variables."""
     m, size = domain.actions.dim, domain.actions.dim + domain.state_dim
 
@@ -85,7 +86,10 @@ def _problem(domain: Domain, path: Array, steps: Array) -> Problem:
         point, direction = inputs
 
         def cost(variables: Array) -> tuple[Array, Array]:
-            after, reward, _ = transition(domain, variables[m:], variables[:m], jnp.zeros(domain.noise_dim))
+            after, reward, discount = transition(domain, variables[m:], variables[:m], jnp.zeros(domain.noise_dim))
+            if domain.heuristic is not None:
+                later = discount * domain.heuristic_value(after, steps_left - steps)
+                reward += jnp.where((t == steps - 1) & (discount > 0), later, 0.0)
             return -point[-1] * reward, after
 
         (slopes, _), (curvatures, moves) = jax.jvp(jax.grad(cost, has_aux=True), (point[:-1],), (direction,))

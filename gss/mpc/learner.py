@@ -18,7 +18,7 @@ from gss.errors import whole_number
 from gss.mpc import adam, feedback, gradients, survey
 from gss.mpc.feedback import FeedbackPolicy, Weights
 from gss.mpc.gradients import Batch, Estimator
-from gss.rollouts import rollout
+from gss.rollouts import beyond, rollout
 from gss.sampling import noise, random
 from gss.spaces import Finite
 
@@ -111,7 +111,8 @@ class PolicyLearner:
         """One Adam step on rollouts from `state` [n]. Returns the learner's next state and simulator steps."""
         steps = jnp.minimum(steps_left, current.horizon.astype(jnp.int32))
         begin, descend, test = (
-            Batch(state, own, steps, current.horizon, self.lookahead) for own in random.split(key, 3)
+            Batch(state, own, steps, current.horizon, self.lookahead, steps_left - steps)
+            for own in random.split(key, 3)
         )
         idle = jnp.zeros(())
         current, surveyed = lax.cond(
@@ -173,7 +174,8 @@ class PolicyLearner:
             def act(t: Array, state: Array) -> Array:
                 return policy._replace(weights=weights).action(domain, state, batch.clock(t))
 
-            return rollout(domain, act, batch.starts(size), scenarios, batch.steps)[:2]
+            played = rollout(domain, act, batch.starts(size), scenarios, batch.steps)
+            return played.returns + beyond(domain, played, batch.later_steps), played.lengths
 
         shares = np.array(_SHARES)[:, None, None]
         tried = jax.tree.map(lambda old, new: old + shares * (new - old), policy.weights, current.trial)

@@ -14,7 +14,7 @@ from gss.compiler import batches
 from gss.domain import Domain
 from gss.errors import InputError, whole_number
 from gss.mpc.sequences import ControlSequence
-from gss.rollouts import Step, rollout
+from gss.rollouts import Step, beyond, rollout
 from gss.sampling import noise, policies, random
 
 # Noise fades by a factor of e in this many steps: replanning will correct it, while a fixed sequence lets it pile up.
@@ -122,12 +122,21 @@ class SamplingOptimiser:
         return OptimiserState(self.update.init(self.domain, sequence), jnp.int32(0))
 
     def step(
-        self, current: OptimiserState, state: Array, key: Array, steps_left: Array | int
+        self,
+        current: OptimiserState,
+        state: Array,
+        key: Array,
+        steps_left: Array | int,
+        most_steps: Array | None = None,
     ) -> tuple[OptimiserState, Array]:
-        """One iteration from `state` [n]. Returns the optimiser's next state, and the simulator steps taken."""
+        """One iteration from `state` [n]. Returns the optimiser's next state, and the simulator steps taken.
+
+        `most_steps` shortens the lookahead for this iteration.
+        """
         candidate_key, noise_key = random.split(key, 2)
         candidates = self.update.sample(self.domain, current.params, candidate_key)
-        scored = self._score(candidates, state, noise_key, jnp.minimum(steps_left, self.horizon(current)))
+        steps = jnp.minimum(steps_left if most_steps is None else most_steps, self.horizon(current))
+        scored = self._score(candidates, state, noise_key, jnp.minimum(steps, steps_left), steps_left)
         params = self.update.update(self.domain, current.params, scored)
         blind = (scored.scores == scored.scores.max()).mean() > _TIED_SHARE
         return OptimiserState(
@@ -146,7 +155,7 @@ class SamplingOptimiser:
         """How many steps are scored now."""
         return jnp.minimum(self.growth.first + current.age // self.growth.iterations, self.lookahead)
 
-    def _score(self, candidates: Candidates, state: Array, key: Array, steps: Array) -> Scored:
+    def _score(self, candidates: Candidates, state: Array, key: Array, steps: Array, steps_left: Array | int) -> Scored:
         domain, (offsets, feedback) = self.domain, candidates
         fading = np.exp(-np.arange(self.lookahead) / _FADE_STEPS)[:, None, None, None] if self.fade else 1.0
         scenarios = self.draw(domain, key, self.lookahead, self.scenarios, len(feedback)) * fading
@@ -165,5 +174,6 @@ class SamplingOptimiser:
         if played.recorded is not None:  # the guide's actions summed over the scenarios still going, and their number
             guided = jnp.nan_to_num(played.recorded[:, :-1] / jnp.maximum(played.recorded[:, -1:], 1))
         actions = jnp.clip(offsets + feedback * guided, domain.actions.low[:, None], domain.actions.high[:, None])
-        returns = jnp.where(jnp.isnan(played.returns), -jnp.inf, played.returns)
+        returns = played.returns + beyond(domain, played, steps_left - steps)
+        returns = jnp.where(jnp.isnan(returns), -jnp.inf, returns)
         return Scored(returns, ControlSequence(actions, guided), feedback, played.lengths)

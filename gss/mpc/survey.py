@@ -11,7 +11,7 @@ from gss.domain import Domain
 from gss.mpc import feedback, gradients
 from gss.mpc.feedback import FeedbackPolicy
 from gss.mpc.gradients import Batch
-from gss.rollouts import outer_sums, rollout
+from gss.rollouts import beyond, outer_sums, rollout
 from gss.sampling import noise, random
 from gss.spaces import Box
 
@@ -100,7 +100,8 @@ def _started(domain: Domain, policy: FeedbackPolicy, batch: Batch) -> tuple[Feed
     played = rollout(
         domain, lambda t, state, action: action, starts, scenarios, batch.steps, [jnp.asarray(actions)[None, :, None]]
     )
-    best = jnp.asarray(shifts)[jnp.argmax(jnp.nan_to_num(played.returns.mean(axis=0), nan=-jnp.inf))]
+    returns = played.returns + beyond(domain, played, batch.later_steps)
+    best = jnp.asarray(shifts)[jnp.argmax(jnp.nan_to_num(returns.mean(axis=0), nan=-jnp.inf))]
     return constant(jnp.where(jnp.abs(best) < 0.5, best, 0.0)), played.lengths.sum()
 
 

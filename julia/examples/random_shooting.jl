@@ -4,7 +4,7 @@
 #     name = "pomdps"
 #     options = { file = "random_shooting.jl" }
 #
-# It tries random first actions, each followed by one rollout of the guide, until its time is up.
+# It tries random first actions, each followed by one rollout of the guide, until its time or its steps are up.
 using POMDPs, POMDPTools, Random
 
 struct RandomShooting{R<:AbstractRNG} <: Solver
@@ -26,7 +26,7 @@ function POMDPs.solve(solver::RandomShooting, mdp)
             if value > best_value
                 best, best_value = a, value
             end
-            time() < deadline || return best
+            time() < deadline && work_left(mdp) > 0 || return best
             a = rand(rng, actions(mdp, s))
         end
     end

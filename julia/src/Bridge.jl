@@ -9,10 +9,11 @@ import MCTS
 import POMDPs
 import POMDPTools
 using ..GSSBench
-using ..GSSBench: CountedMDP, ModelMDP, Models, Serving
+using ..GSSBench: CountedMDP, ModelMDP, Models, Serving, has_heuristic
 
 const STOP_EARLY_BY = 0.02  # of the budget, for the work after the last iteration
 const MAX_RATE = 4e6  # iterations a second that MCTS.jl never reaches; it reserves memory for `n_iterations`
+const ITERATIONS_IN_A_STEP = 100  # at most, under a budget of steps, as in the embedded search
 const COLLECT_AFTER = 0.03  # seconds of planning
 const UNCOUNTED = -1
 const NOT_FINITE = "A simulated return is NaN or infinite. `gss-bench check` finds the function that causes it."
@@ -66,32 +67,43 @@ function Agent(make_plan, domain, address::Integer; options...)
     return Agent(mdp, rng, make_plan(mdp, rng), buffer, true, 0.0)
 end
 
-"Rollouts of the guide that go `beyond[]` steps past the tree's depth."
+"Rollouts of the guide that go `beyond[]` steps past the tree's depth, or `most` steps, and then the heuristic."
 struct LongRollouts{P,R}
     guide::P
     rng::R
+    most::Int  # unless it is negative
     beyond::Base.RefValue{Int}
+    left::Base.RefValue{Int}  # the episode's steps past the tree's depth
 end
 
 function MCTS.estimate_value(rollouts::LongRollouts, mdp::CountedMDP, state, depth::Int)
-    simulator = POMDPTools.RolloutSimulator(rollouts.rng, depth + rollouts.beyond[])
-    return POMDPs.simulate(simulator, mdp, rollouts.guide, state)
+    steps = rollouts.most < 0 ? depth + rollouts.beyond[] : rollouts.most
+    total, weight = 0.0, 1.0
+    for _ in 1:steps
+        POMDPs.isterminal(mdp, state) && break
+        state, reward = POMDPs.gen(mdp, state, POMDPs.action(rollouts.guide, state), rollouts.rng)
+        total += weight * reward
+        weight *= POMDPs.discount(mdp)
+    end
+    return total + weight * heuristic(mdp, state, depth + rollouts.left[] - steps)
 end
 
-"A plan by the solver of MCTS.jl that `build(; options...)` gives, for a `budget` in seconds or some `iterations`."
-function tree_plan(build, mdp, rng; budget, iterations, depth, lookahead, max_nodes)
-    n_iterations = iterations === nothing ? ceil(Int, min(budget * MAX_RATE, max_nodes)) : iterations
+"A plan by the solver of MCTS.jl that `build(; options...)` gives, for a budget or some `iterations`."
+function tree_plan(build, mdp, rng; budget, step_budget, iterations, depth, lookahead, max_nodes, rollout_max_depth=-1)
+    most_iterations = step_budget === nothing ? something(budget, 0.0) * MAX_RATE : step_budget * ITERATIONS_IN_A_STEP
+    n_iterations = something(iterations, ceil(Int, min(most_iterations, max_nodes)))
     # The solver starts its clock only once it has allocated the tree. This one stands still until the deadline,
-    # which counts from the start of the whole call.
+    # which counts from the start of the whole call, or until the steps are spent.
     deadline = Ref(0.0)
-    timer = () -> max(clock() - deadline[], 0.0)
-    rollouts = LongRollouts(GuidePolicy(mdp, rng), rng, Ref(0))
+    timer = step_budget === nothing ? () -> max(clock() - deadline[], 0.0) : () -> max(1 - work_left(mdp), 0.0)
+    rollouts = LongRollouts(GuidePolicy(mdp, rng), rng, rollout_max_depth, Ref(0), Ref(0))
     solver = build(rollouts; rng, n_iterations, timer, max_time=floatmin())
     planner = POMDPs.solve(solver, mdp)
     return function (state, start, seconds, _)
         reach = min(something(lookahead, depth, typemax(Int)), steps_left(mdp))
         solver.depth = min(something(depth, reach), reach)
         rollouts.beyond[] = reach - solver.depth
+        rollouts.left[] = steps_left(mdp) - solver.depth
         deadline[] = start + seconds
         try
             action, info = POMDPTools.action_info(planner, state)
@@ -109,16 +121,17 @@ end
 
 "MCTS.jl's `DPWSolver`."
 function mcts_agent(
-    domain, address; budget, iterations, depth, lookahead, max_nodes, rollout_max_depth, voo_explore, voo_std, voo_tries,
-    options...
+    domain, address; budget, step_budget, iterations, depth, lookahead, max_nodes, rollout_max_depth, voo_explore, voo_std,
+    voo_tries, options...
 )
     return Agent(domain, address) do mdp, rng
         voo = voo_explore < 1 ? VOO(mdp, rng; explore=voo_explore, std=voo_std, tries=voo_tries) : nothing
         function build(rollouts; shared...)
-            long = lookahead === nothing || rollout_max_depth >= 0 ? () : (estimate_value=rollouts,)
+            is_usual = !has_heuristic(mdp) && (lookahead === nothing || rollout_max_depth >= 0)
+            long = is_usual ? () : (estimate_value=rollouts,)
             return dpw_solver(mdp; voo, rollout_max_depth, shared..., options..., long...)
         end
-        return tree_plan(build, mdp, rng; budget, iterations, depth, lookahead, max_nodes)
+        return tree_plan(build, mdp, rng; budget, step_budget, iterations, depth, lookahead, max_nodes, rollout_max_depth)
     end
 end
 
@@ -177,8 +190,8 @@ function start_episode(agent::Agent, seed::Integer)
     return nothing
 end
 
-"Decide in the buffer's state, within `budget` seconds, which may be Inf."
-function decide(agent::Agent{<:CountedMDP{S,A}}, steps::Integer, budget::Float64) where {S,A}
+"Decide in the buffer's state, within `budget` seconds and `most_work` simulator steps. Either may be Inf."
+function decide(agent::Agent{<:CountedMDP{S,A}}, steps::Integer, budget::Float64, most_work::Float64=Inf) where {S,A}
     start = clock()
     # No tree is alive now, so a young collection is quick. Left to itself, Julia would collect in mid-search, trace
     # the whole tree, and overrun a short budget.
@@ -187,7 +200,7 @@ function decide(agent::Agent{<:CountedMDP{S,A}}, steps::Integer, budget::Float64
         agent.uncollected = 0.0
     end
     mdp, buffer = agent.mdp, agent.buffer
-    mdp.steps_left, mdp.work = steps, 0
+    mdp.steps_left, mdp.work, mdp.most_work = steps, 0, most_work
     n, m = state_dim(mdp), fieldcount(A)
     state = state_in(buffer, mdp)
     action, info = flushed(() -> agent.plan(state, start, (1 - STOP_EARLY_BY) * budget, agent.starts_episode))

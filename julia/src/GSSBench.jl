@@ -14,6 +14,7 @@ import POMDPs
 import POMDPTools
 
 export ActionBox, DomainMDP, GSSSolver, GuidePolicy, PolicyFirst, VOO, VectorActions, dpw_solver, steps_left
+export heuristic, work_left
 
 include("Sampling.jl")
 using .Sampling: ActionBox, voronoi_sample

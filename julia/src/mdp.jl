@@ -1,4 +1,4 @@
-"An MDP of ours, whose actions are tuples. Each has a `space`, a `discount`, `steps_left`, and a count of its `work`."
+"An MDP of ours, whose actions are tuples. Each has a `space`, a `discount`, `steps_left`, its `work` and `most_work`."
 abstract type CountedMDP{S,A} <: POMDPs.MDP{S,A} end
 
 """
@@ -16,6 +16,7 @@ mutable struct DomainMDP{S,A,NoiseDim,Space,Functions} <: CountedMDP{S,A}
     discount::Float64
     steps_left::Int
     work::Int  # simulator steps so far
+    most_work::Float64  # in this decision
 end
 
 # The module may be newer than the caller, which from Julia 1.12 on could not see its names.
@@ -25,18 +26,37 @@ function read_domain(domain::Module; actions=domain.FINITE_ACTIONS)
     own(name) = isdefined(domain, name) ? getproperty(domain, name) : nothing
     guide = domain.HAS_GUIDE ? domain.guide : nothing
     functions = (;
-        domain.step, domain.reward, domain.terminal, guide,
+        domain.step, domain.reward, domain.terminal, guide, heuristic=own(:heuristic),
         log_density=own(:log_density), grad_log_density=own(:grad_log_density), grad_reward=own(:grad_reward),
     )
     space = something(actions, ActionBox(domain.ACTION_LOW, domain.ACTION_HIGH))
     S, A = NTuple{domain.STATE_DIM,Float64}, NTuple{domain.ACTION_DIM,Float64}
     return DomainMDP{S,A,domain.NOISE_DIM,typeof(space),typeof(functions)}(
-        domain, functions, space, domain.INITIAL_STATES, domain.DISCOUNT, domain.HORIZON, 0
+        domain, functions, space, domain.INITIAL_STATES, domain.DISCOUNT, domain.HORIZON, 0, Inf
     )
 end
 
 "The steps until the episode ends, this one included: in a suite, kept up to date; elsewhere, the domain's horizon."
 steps_left(mdp::CountedMDP) = mdp.steps_left
+
+"The simulator steps that this decision may still take under a suite's budget of steps, and otherwise `Inf`."
+work_left(mdp::CountedMDP) = mdp.most_work - mdp.work
+work_left(::POMDPs.MDP) = Inf
+
+"""
+    heuristic(mdp, s, steps)
+
+The domain's estimate of the return from `s` with so many `steps` left, for the end of a lookahead; 0 if it has none.
+"""
+heuristic(::POMDPs.MDP, s, steps) = 0.0
+
+function heuristic(mdp::DomainMDP, s, steps)
+    has_heuristic(mdp) && !POMDPs.isterminal(mdp, s) || return 0.0
+    return mdp.functions.heuristic(s, (Float64(steps),))
+end
+
+has_heuristic(::POMDPs.MDP) = false
+has_heuristic(mdp::DomainMDP) = mdp.functions.heuristic !== nothing
 
 @inline function successor(mdp::DomainMDP{S,A,NoiseDim}, s, a, rng) where {S,A,NoiseDim}
     mdp.work += 1

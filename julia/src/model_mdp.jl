@@ -8,12 +8,13 @@ mutable struct ModelMDP{S,A,M<:Models.Model,Space} <: CountedMDP{Tuple{S,Bool},A
     discount::Float64
     steps_left::Int
     work::Int
+    most_work::Float64
 end
 
 function ModelMDP(model::Models.Model{S}; actions=nothing) where {S}
     own = model.space isa Models.Box ? ActionBox(model.space.low, model.space.high) : model.space.points
     space = something(actions, own)
-    return ModelMDP{S,eltype(own),typeof(model),typeof(space)}(model, space, model.discount, model.horizon, 0)
+    return ModelMDP{S,eltype(own),typeof(model),typeof(space)}(model, space, model.discount, model.horizon, 0, Inf)
 end
 
 @inline function POMDPs.gen(mdp::ModelMDP, s, a, rng)

@@ -97,7 +97,8 @@ end
 
     @testset "a shallow tree's rollouts go on to the lookahead" begin
         buffer, Bridge = zeros(4), GSSBench.Bridge  # the state, the action, the steps and the iterations
-        address, sizes = UInt(pointer(buffer)), (budget=nothing, iterations=300, depth=1, lookahead=4, max_nodes=1000)
+        address = UInt(pointer(buffer))
+        sizes = (budget=nothing, step_budget=nothing, iterations=300, depth=1, lookahead=4, max_nodes=1000)
         voo = (voo_explore=1.0, voo_std=(0.1,), voo_tries=1)
         uct = Bridge.uct_agent(Line, address; actions=[-1.0, 0.0, 1.0], exploration_constant=1.0, sizes...)
         dpw = Bridge.mcts_agent(Line, address; rollout_max_depth=-1, k_state=1e9, voo..., sizes...)
@@ -106,6 +107,14 @@ end
             @test buffer[3:4] == [300 * min(steps, 4), 300]
         end
         @test buffer[2] == 1
+
+        counted = merge(sizes, (step_budget=400, iterations=nothing))
+        uct = Bridge.uct_agent(Line, address; actions=[-1.0, 0.0, 1.0], exploration_constant=1.0, counted...)
+        dpw = Bridge.mcts_agent(Line, address; rollout_max_depth=-1, k_state=1e9, voo..., counted...)
+        for agent in (uct, dpw)
+            Bridge.decide(agent, 5, Inf, 400.0)
+            @test buffer[3:4] == [400, 100]
+        end
     end
 
     @testset "VOO gathers actions around the best" begin

@@ -34,7 +34,7 @@ def test_sizing_finds_a_size_within_the_budget(budget):
 
 @pytest.mark.parametrize(("seconds_a_step", "shrunk"), [(1e-8, False), (5e-7, True), (3e-6, True)])
 def test_gss_shrinks_only_where_a_pass_does_not_fit(monkeypatch, seconds_a_step, shrunk):
-    def compiled(planner, domain, without, **sizes):
+    def compiled(planner, domain, counted, without, **sizes):
         s = Settings(**sizes)
         steps = {"near": s.rollouts * s.scenarios * s.lookahead, "comparison": 320 * s.reach}
         return types.SimpleNamespace(least_seconds={name: seconds_a_step * count for name, count in steps.items()}), []
@@ -43,7 +43,7 @@ def test_gss_shrinks_only_where_a_pass_does_not_fit(monkeypatch, seconds_a_step,
     domain = gss.domains.load("rotating-ddi")
     sizes = anytime.GSS.build(Setup(domain, anytime.AnytimeOptions(n_actions=8), 0.01)).info
     assert (sizes != Settings.checked(domain, n_actions=8).sizes) == shrunk
-    assert sizes["n_actions"] == 8 and sum(compiled(None, domain, (), **sizes)[0].least_seconds.values()) < 0.01
+    assert sizes["n_actions"] == 8 and sum(compiled(None, domain, False, (), **sizes)[0].least_seconds.values()) < 0.01
 
 
 def test_gss_paper_takes_a_users_tail_and_repeats_itself_from_a_seed(tmp_path):

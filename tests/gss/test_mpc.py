@@ -10,6 +10,7 @@ from jax import lax
 
 import gss
 from gss.graph.kept import exploration
+from gss.graph.layer import Root
 from gss.mpc import feedback, gradients
 from gss.sampling import noise
 
@@ -124,7 +125,7 @@ def test_spreading_layers_find_a_reward_that_random_actions_never_reach():
         horizon=300,
         terminal=lambda s: (s[0] > 200) & (s[1] < -60),
     )
-    find = jax.jit(lambda key: exploration.best_route(domain, jnp.zeros(2), key, jnp.int32(300), 300)[0])
+    find = jax.jit(lambda key: exploration.best_route(domain, Root(jnp.zeros(2), key, 300), jnp.int32(300), 300)[0])
     paths = np.cumsum([find(jax.random.key(seed)) for seed in range(10)], axis=1)
     assert ((paths[..., 0] > 200) & (paths[..., 1] < -60)).any(axis=1).sum() >= 7
 

@@ -1,7 +1,6 @@
 """The embedded tree search as an agent. The clock is read here, between batches of iterations."""
 
 from collections.abc import Callable, Mapping
-from time import perf_counter
 from typing import Any
 
 import numba
@@ -15,7 +14,8 @@ from baselines.trees.native.draws import Draws, random_draws, seeded
 from baselines.trees.native.rules import Widening
 from baselines.trees.native.search import search
 from baselines.trees.native.tree import NONE, allocate
-from baselines.trees.options import DPWOptions
+from baselines.trees.options import ITERATIONS_IN_A_STEP, DPWOptions
+from gss.pacing import clock
 
 _LARGEST_BATCH = 50_000  # iterations; Python handles signals in between
 _STOP_EARLY_BY = 0.01  # of the budget
@@ -53,11 +53,12 @@ class NativeTreeAgent:
         self.context.generator[:] = seeded(seed)
 
     def act(self, state: np.ndarray, steps_left: int) -> Decision:
-        start = perf_counter()
+        deadline, before = clock.deadline_after(self._budget or 0.0, 1 - _STOP_EARLY_BY), clock.now()
         root = np.array(state, np.float64).reshape(self.tree.states.shape[1])
-        self.context.reach[0] = reach = min(steps_left, self._options.lookahead or len(self.context.path))
+        reach = min(steps_left, self._options.lookahead or len(self.context.path))
+        self.context.reach[:] = reach, steps_left
         depth = min(reach, len(self.context.path))
-        done, batch, before = 0, 1, start
+        done, batch, charged = 0, 1, 0.0
         while batch > 0:
             best = self._search(self.context, self.tree, root, depth, batch, done == 0)
             if best == NONE:
@@ -65,16 +66,26 @@ class NativeTreeAgent:
                     "A simulated return is NaN or infinite. `gss-bench check` finds the function that causes it."
                 )
             done += batch
-            now = perf_counter()
-            batch = min(self._next_batch(done, now - start, rate=batch / max(now - before, 1e-9)), self._largest_batch)
+            work = int(self.tree.used["steps"][0])
+            charged_before, charged = charged, max(work, done / ITERATIONS_IN_A_STEP)
+            clock.spend(charged - charged_before)
+            now = clock.now()
+            batch = min(self._next_batch(done, deadline - now, batch / max(now - before, 1e-9)), self._largest_batch)
             before = now
-        return Decision(self.tree.actions[best].copy(), work=int(self.tree.used["steps"][0]), iterations=done)
+        return Decision(self.tree.actions[best].copy(), work=work, iterations=done)
 
-    def _next_batch(self, done: int, elapsed: float, rate: float) -> int:
+    def diagnose(self) -> Mapping[str, Any]:
+        if not self.tree.used["states"][0]:  # a search that builds no tree
+            return {}
+        root = self.tree.state_nodes[0]
+        children = self.tree.action_nodes[root["first"] :][: root["length"]]
+        tried = children["q"][children["visits"] > 0]
+        return {"nodes": int(self.tree.used["states"][0]), "root actions": tried.size, "best value": float(tried.max())}
+
+    def _next_batch(self, done: int, left: float, rate: float) -> int:
         if self._options.iterations is not None:
             return self._options.iterations - done
         assert self._budget is not None
-        left = self._budget * (1 - _STOP_EARLY_BY) - elapsed
         if left < _STOP_EARLY_BY * self._budget:
             return 0
         fitting = left * rate

@@ -17,9 +17,10 @@ _PATH = np.dtype([("node", "i8"), ("choice", "i8"), ("reward", "f8")])
 
 
 class Context(NamedTuple):
-    # Addresses of the domain's compiled functions. `guide` is 0 if there is none.
+    # Addresses of the domain's compiled functions. Those that it lacks are 0.
     transition: int
     guide: int
+    heuristic: int
     discount: float
     low: np.ndarray  # [m]
     high: np.ndarray  # [m]
@@ -40,7 +41,7 @@ class Context(NamedTuple):
     voo_tries: int
     voo_std: np.ndarray  # [m]
     rule: Any  # see `rules`
-    reach: np.ndarray  # [1]: the steps from the root to the end of a rollout, in this decision
+    reach: np.ndarray  # [2]: the steps from the root to the end of a rollout and of the episode, in this decision
     draws: Draws
     generator: np.ndarray
     # Scratch space.
@@ -58,14 +59,13 @@ def make_context(
 ) -> Context:
     """`actions` [count, m] stand in for the domain's own, as a finite set."""
     with julia_model.called_at(julia_embedded.address):
-        transition, guide = search_functions(lower_domain(domain))
+        functions = search_functions(lower_domain(domain))
     space = domain.actions
     if actions is None:
         actions = space.values if isinstance(space, gss.Finite) else np.empty((0, space.dim))
     voo = options if isinstance(options, VPWOptions) else VPWOptions(voo_explore=1.0)
     return Context(
-        transition=transition,
-        guide=guide,
+        **functions._asdict(),
         discount=float(domain.discount),
         low=np.array(space.low),
         high=np.array(space.high),
@@ -75,7 +75,7 @@ def make_context(
         voo_tries=voo.voo_tries,
         voo_std=voo.std_for(space),
         rule=rule,
-        reach=np.ones(1, np.int64),
+        reach=np.ones(2, np.int64),
         draws=draws,
         generator=seeded(0),
         path=np.empty(options.depth or domain.horizon, _PATH),

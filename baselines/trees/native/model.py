@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -28,25 +29,39 @@ def transition(s, a, xi, sp, outcome):
 """
 
 
-def search_functions(programs: Mapping[str, Program]) -> tuple[int, int]:
-    """The addresses of a domain's `transition`, and of its guide or else 0."""
+class Functions(NamedTuple):
+    """Addresses. Those of functions that the domain lacks are 0."""
+
+    transition: int
+    guide: int
+    heuristic: int
+
+
+def search_functions(programs: Mapping[str, Program]) -> Functions:
     module = load_source(numba_source(programs, intrinsics.__name__) + _TRANSITION)
-    guide = c_function(module.guide, _VECTOR, _VECTOR).address if "guide" in programs else 0
-    return c_function(module.transition, *[_VECTOR] * 5).address, guide
+
+    def address(name: str, vectors: int) -> int:
+        return c_function(getattr(module, name), *[_VECTOR] * vectors).address
+
+    return Functions(
+        address("transition", 5),
+        address("guide", 2) if "guide" in programs else 0,
+        address("heuristic", 3) if "heuristic" in programs else 0,
+    )
 
 
-def as_in_a_search(
-    programs: Mapping[str, Program], states: np.ndarray, actions: np.ndarray, noise: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Each program's results [count, size] by `search_functions`, for arguments [count, size]. Slow, and for checks."""
-    transition, guide = search_functions(programs)
-    states, actions, noise = (np.ascontiguousarray(array, np.float64) for array in (states, actions, noise))
-    successors, outcomes, guided = np.empty_like(states), np.empty((len(states), 2)), np.empty_like(actions)
-    call_on_rows(transition, states, actions, noise, successors, outcomes)
+def as_in_a_search(programs: Mapping[str, Program], arguments: Mapping[str, list[np.ndarray]]) -> dict[str, np.ndarray]:
+    """Each program's results [count, size] by `search_functions`, for its arguments [count, size]. For checks."""
+    functions = search_functions(programs)
+    rows = {name: [np.ascontiguousarray(array, np.float64) for array in given] for name, given in arguments.items()}
+    states, actions, _ = rows["step"]
+    successors, outcomes = np.empty_like(states), np.empty((len(states), 2))
+    call_on_rows(functions.transition, *rows["step"], successors, outcomes)
     results = {"step": successors, "reward": outcomes[:, :1], "terminal": outcomes[:, 1:]}
-    if guide:
-        call_on_rows(guide, states, guided)
-        results["guide"] = guided
+    for name, size in (("guide", actions.shape[1]), ("heuristic", 1)):
+        if name in programs:
+            results[name] = np.empty((len(states), size))
+            call_on_rows(getattr(functions, name), *rows[name], results[name])
     return results
 
 

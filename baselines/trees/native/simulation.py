@@ -18,13 +18,14 @@ def simulate(context: Any, tree: Any, state: Any, action: Any, successor: Any) -
 
 @inner
 def rollout(context: Any, tree: Any, level: int) -> float:
-    """The discounted return of the guide, or of random actions, from `context.states[0]`.
+    """The discounted return of the guide, or of random actions, from `context.states[0]`, and then the heuristic.
 
-    That is not terminal, and lies `level` steps from the root.
+    That state is not terminal, and lies `level` steps from the root.
     """
     state, successor = context.states[0], context.states[1]
     total, weight = 0.0, 1.0
-    for _ in range(context.reach[0] - level if context.rollout_max_depth < 0 else context.rollout_max_depth):
+    steps = context.reach[0] - level if context.rollout_max_depth < 0 else context.rollout_max_depth
+    for _ in range(steps):
         if context.guide:
             call(context.guide, (state, context.action))
         else:
@@ -32,7 +33,11 @@ def rollout(context: Any, tree: Any, level: int) -> float:
         reward, terminal = simulate(context, tree, state, context.action, successor)
         total += weight * reward
         if terminal:
-            break
+            return total
         weight *= context.discount
         state, successor = successor, state
+    if context.heuristic:
+        context.number[0] = context.reach[1] - level - steps
+        call(context.heuristic, (state, context.number, context.outcome))
+        total += weight * context.outcome[0]
     return total

@@ -46,7 +46,7 @@ def _build(setup: Setup[UCTOptions]) -> Agent:
     if setup.backend == "julia":
         from baselines.trees.julia_agent import uct_agent
 
-        return uct_agent(setup.domain, options, actions, setup.budget)
+        return uct_agent(setup, options, actions)
     from baselines.trees.native.agent import NativeTreeAgent
 
     return NativeTreeAgent(setup.domain, options, setup.budget, actions=actions)

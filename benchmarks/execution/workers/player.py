@@ -12,13 +12,14 @@ from typing import Any
 
 import jax
 
+from baselines import counting
 from baselines.agent import Agent
 from benchmarks.execution import cache, episodes, machine
 from benchmarks.execution.luck import Luck, Transition
 from benchmarks.execution.messages import Job, Reply, failure
 from benchmarks.execution.workers.process import BEAT_SECONDS, Beat
 from benchmarks.planners import registry
-from benchmarks.planners.user import UserAgent
+from benchmarks.results.traces import Trace
 from benchmarks.suites import loaded_domains
 from gss.compiler import building, fallback
 from gss.errors import InputError
@@ -73,11 +74,15 @@ class Player:
         built = self._built
         trajectory: list[Transition] = []
         beat = self._beats(Beat(job.timeout, "a decision"))
+        decisions: list[dict[str, Any]] | None = [] if job.keeps_trace else None
         with precision.switched(built.doubles):
-            row = episodes.play(built.environment, built.agent, seed, job.budget, beat, trajectory=trajectory)
-        if built.columns["device"] != "cpu":
-            row["disturbed"] = False  # the host rests while the device works
-        reply = Reply(row=row | built.columns, setup=setup, trajectory=trajectory if job.keep_trajectory else None)
+            row = episodes.play(built.environment, built.agent, seed, job.budget, beat, None, trajectory, decisions)
+        if decisions:
+            start = trajectory[0][0] if trajectory else built.environment.start(seed)[0]
+            row["trace"] = Trace.of(built.domain.domain.state_names, start, trajectory, decisions).to_json()
+        if built.columns["device"] != "cpu" or job.step_budget:
+            row["disturbed"] = False  # the host rests while a device works, and steps do not depend on the load
+        reply = Reply(row=row | built.columns, setup=setup)
         if built.luck is None or row["status"] != "ok":
             return reply
         self._send(Beat(job.setup_timeout, "the adjustment", finished=reply))
@@ -116,11 +121,13 @@ class Player:
                 raise _Changed(f"the planner '{job.planner}'")
             device = "cpu" if job.backend in ("native", "julia") else jax.devices()[0].device_kind
             calibrations = cache.Calibrations(job, device, planner.kind.uses_c and not building.obstacle())
-            setup = dataclasses.replace(planner.setup(loaded, job.budget, job.folder), calibrate=calibrations)
+            setup = dataclasses.replace(
+                planner.setup(loaded, job.budget, job.folder, job.step_budget), calibrate=calibrations
+            )
             with fallback.obstacles() as obstacles:
-                agent = planner.kind.build(setup)
+                agent = counting.build(planner.kind, setup)
             warm_up_error = None
-            if isinstance(agent, UserAgent):
+            if job.backend == "python":
                 beat = self._beats(Beat(job.setup_timeout, "the warm-up"))
                 warm_up_error = episodes.warm_up(environment, agent, beat)
             doubles, obstacle = precision.is_double(), obstacles[0] if obstacles and planner.kind.uses_c else None
@@ -133,7 +140,7 @@ class Player:
             "setup_time": time.perf_counter() - start,
         }
         columns |= {"jax_version": jax.__version__, "c_kernel": not obstacle if planner.kind.uses_c else None}
-        if any(record["disturbed"] for record in calibrations.records):
+        if any(record["disturbed"] for record in calibrations.records) and not job.step_budget:
             columns["disturbed"] = True  # the planner was sized for a slower machine than it has
         facts: dict[str, Any] = {
             "host": platform.node(),

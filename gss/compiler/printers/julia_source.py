@@ -27,6 +27,7 @@ _HEADER = """\
 #   terminal(s)
 #   guide(s)          the guide's action, clipped; a random action unless HAS_GUIDE
 #   initial([rng])    one of INITIAL_STATES, a sample of the domain's initial states
+#   heuristic(s, (steps_left,))    if the domain has one
 # Where the domain allows them, it also has these. The gradients are in the action.
 #   log_density(s, a, sp), grad_log_density(s, a, sp), grad_reward(s, a, sp)
 # FINITE_ACTIONS lists the actions, or is `nothing` for the box from ACTION_LOW to ACTION_HIGH."""

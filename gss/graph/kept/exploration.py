@@ -12,7 +12,8 @@ from jax import Array, lax
 
 from gss.domain import Domain
 from gss.graph.backups.regression import crowding
-from gss.rollouts import rollout
+from gss.graph.layer import Root
+from gss.rollouts import beyond, rollout
 from gss.sampling import random
 
 _WIDTH = 128
@@ -40,14 +41,14 @@ def varied_steps(key: Array, steps: Array) -> Array:
     return jnp.clip(drawn.astype(jnp.int32), 1, steps)
 
 
-def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_steps: int) -> tuple[Array, Array]:
-    """The actions [most_steps, m] of the best path from `state` [n] that ends or lasts for `steps`, and the work."""
+def best_route(domain: Domain, root: Root, steps: Array, most_steps: int) -> tuple[Array, Array]:
+    """The actions [most_steps, m] of the best path that ends or lasts for `steps`, and the work."""
     hold = jnp.maximum(-(-steps // _LAYERS), _LEAST_HOLD)  # the steps of a layer
     count = -(-steps // hold)
     no_noise = jnp.zeros((max(-(-most_steps // _LAYERS), _LEAST_HOLD), domain.noise_dim, 1))
 
     def extend(t: Array, layers: _Layers) -> _Layers:
-        action_key, keep_key, parent_key = random.split(random.fold(key, t), 3)
+        action_key, keep_key, parent_key = random.split(random.fold(root.key, t), 3)
         inherited = layers.actions[t - 1][:, layers.parents[t]]
         kept = (random.uniform(keep_key, (_WIDTH,)) < _PERSISTENCE) & (t > 0)
         actions = jnp.where(kept, inherited, random.levels(action_key, domain.actions, _WIDTH))
@@ -57,11 +58,13 @@ def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_step
         returns = jnp.where(jnp.isnan(returns), -jnp.inf, returns)
         live = (played.weights > 0) & jnp.isfinite(returns + played.states.sum(axis=0))
 
-        finished = jnp.where(~live | (t == count - 1), returns, -jnp.inf)
+        later = domain.discount ** (t * hold) * beyond(domain, played, root.steps_left - t * hold - held)
+        promised = jnp.where(jnp.isnan(later), -jnp.inf, returns + later)
+        finished = jnp.where(~live | (t == count - 1), promised, -jnp.inf)
         found = finished.max(), t, jnp.argmax(finished).astype(jnp.int32)
         best = lax.cond(found[0] > layers.best[0], lambda: found, lambda: layers.best)
         states = jnp.where(live, played.states, played.states[:, jnp.argmax(live), None])
-        parents = _draw_parents(parent_key, states, returns, live)
+        parents = _draw_parents(parent_key, states, promised, live)
         return _Layers(
             states[:, parents],
             jnp.where(live, returns, -jnp.inf)[parents],
@@ -77,7 +80,7 @@ def best_route(domain: Domain, state: Array, key: Array, steps: Array, most_step
         return jnp.where(t <= last, layers.parents[at, node], node), layers.actions[at, :, node]
 
     first = _Layers(
-        jnp.tile(state[:, None], _WIDTH),
+        jnp.tile(root.state[:, None], _WIDTH),
         jnp.zeros(_WIDTH),
         jnp.zeros((_LAYERS, domain.actions.dim, _WIDTH)),
         jnp.zeros((_LAYERS, _WIDTH), jnp.int32),

@@ -17,7 +17,7 @@ from gss.domain import Domain
 from gss.graph import trials
 from gss.graph.kept import candidates, pairs, policy
 from gss.graph.kept.records import Graph, Nodes
-from gss.graph.kept.stages import LOOKAHEAD
+from gss.graph.kept.stages import LOOKAHEAD, Builder
 from gss.graph.kernels import backward, edges
 from gss.graph.kernels.thinning import NONE
 from gss.graph.layer import Root
@@ -26,7 +26,7 @@ from gss.spaces import Box, Finite
 
 CANDIDATES = 32  # in a round
 _STEPS = np.geomspace(0.3, 0.01, CANDIDATES)  # of their perturbations, as shares of the range
-_DRAWS = 128  # of the noise, for each candidate's edges
+_DRAWS, _MOST_TIMES = 128, 8  # of the noise for each candidate's edges, and at most so many times a node's
 _SCENARIOS = 16  # for each candidate's rollouts
 _PERSISTENCES = np.array([0.0, 0.7, 0.0, 0.9, 0.95])  # of the first round's candidates, in turn
 _GUIDE_TRIALS, _GRAPH_TRIALS = 128, 32  # fresh scenarios, on which the best candidate is played again
@@ -41,16 +41,17 @@ class Verdict(NamedTuple):
     work: Array  # simulator steps
 
 
-def best_by_values(domain: Domain, graph: Graph, root: Root, rounds: Array) -> Verdict:
+def best_by_values(builder: Builder, graph: Graph, root: Root, rounds: Array) -> Verdict:
     """The best action by the graph's values."""
+    domain, draws = builder.domain, min(_DRAWS, _MOST_TIMES * builder.draws)
     first_key, search_key, noise_key = random.split(root.key, 3)
     nodes, (layers, trends, _) = graph.nodes, graph.values
     row = jnp.clip(root.steps_left - 1, graph.depth - len(layers) + 1, graph.depth) % len(layers)
 
     def q_values(actions: Array) -> tuple[Array, Array]:
         states = jnp.tile(root.state[:, None], CANDIDATES)
-        _, rewards, joined = pairs.join(domain, nodes, noise_key, states, actions, _DRAWS)
-        work = jnp.asarray(CANDIDATES * pairs.steps_for(domain, _DRAWS), float)
+        _, rewards, joined = pairs.join(domain, nodes, noise_key, states, actions, draws)
+        work = jnp.asarray(CANDIDATES * pairs.steps_for(domain, draws), float)
         found = backward.q_values(rewards, joined, layers[row], trends[row], nodes.total, nodes.metric.unmoved)
         return found.astype(float), work
 
@@ -58,20 +59,21 @@ def best_by_values(domain: Domain, graph: Graph, root: Root, rounds: Array) -> V
     return _search(domain.actions, first, search_key, rounds, q_values)
 
 
-def by_graph(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
+def by_graph(builder: Builder, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
     """The best action by the graph's values, and what it is credited with.
 
     A search among many actions finds out the errors of a coarse graph. So that is credited with no more than its own
     policy earns in so many `steps`, and with nothing if those stop short.
     """
+    domain = builder.domain
     trial_key = random.fold(root.key, 3)  # the search takes the first three
-    best = best_by_values(domain, graph, root, rounds)
+    best = best_by_values(builder, graph, root, rounds)
 
     def tried() -> Verdict:
         whole = steps >= jnp.minimum(root.steps_left, LOOKAHEAD)
-        trial = Root(root.state, trial_key, jnp.where(whole, steps, 0))
+        trial, taken = root._replace(key=trial_key), jnp.where(whole, steps, 0)
         returns, work = trials.returns(
-            domain, policy.stationary(graph), trial, best.action[:, None], _GRAPH_TRIALS, LOOKAHEAD
+            domain, policy.stationary(graph), trial, best.action[:, None], _GRAPH_TRIALS, LOOKAHEAD, taken
         )
         earned = jnp.where(whole, trials.bound(returns[0], _STANDARD_ERRORS), -jnp.inf)
         return Verdict(best.action, jnp.minimum(best.value, earned), best.work + work)
@@ -86,12 +88,13 @@ def directions(nodes: Nodes) -> Array:
     return (nodes.points.std(axis=0, where=(nodes.kinds != NONE)[:, None]) > _LEAST_SPREAD).sum()
 
 
-def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
+def by_guide(builder: Builder, graph: Graph, root: Root, rounds: Array, steps: Array) -> Verdict:
     """The best action if the guide takes over after it, and a return in so many `steps` that this surely reaches.
 
     A single action can make up for a poor guide only by going to extremes. So one from a box may also fade slowly into
     the guide's, and the search chooses that persistence too.
     """
+    domain = builder.domain
     first_key, search_key, noise_key, trial_key = random.split(root.key, 4)
 
     # A finite set has no middle. To repeat one of its actions may be never to stop, or to stop at once.
@@ -100,7 +103,7 @@ def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
 
     def q_values(actions: Array) -> tuple[Array, Array]:
         returns, work = trials.returns(
-            domain, guide, Root(root.state, noise_key, steps), actions, _SCENARIOS, LOOKAHEAD
+            domain, guide, root._replace(key=noise_key), actions, _SCENARIOS, LOOKAHEAD, steps
         )
         return returns.mean(axis=1), work
 
@@ -113,7 +116,7 @@ def by_guide(domain: Domain, graph: Graph, root: Root, rounds: Array, steps: Arr
     if not domain.noise_dim:
         return best._replace(action=action)
     returns, work = trials.returns(
-        domain, guide, Root(root.state, trial_key, steps), best.action[:, None], _GUIDE_TRIALS, LOOKAHEAD
+        domain, guide, root._replace(key=trial_key), best.action[:, None], _GUIDE_TRIALS, LOOKAHEAD, steps
     )
     return Verdict(action, trials.bound(returns[0], -_STANDARD_ERRORS), best.work + work)
 

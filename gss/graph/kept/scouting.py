@@ -8,6 +8,7 @@ from gss.domain import Domain
 from gss.graph.kept import exploration
 from gss.graph.kept.records import Route
 from gss.graph.kept.stages import LOOKAHEAD
+from gss.graph.layer import Root
 from gss.pacing.programs import TimedProgram, first_key
 
 
@@ -19,9 +20,8 @@ class Scout:
 
         def explored(key: Array, state: Array, flags: Array) -> tuple[Route, Array]:
             steps_left, count = flags
-            actions, work = exploration.best_route(
-                domain, state, key, count * jnp.minimum(steps_left, most_steps), most_steps
-            )
+            steps = count * jnp.minimum(steps_left, most_steps)
+            actions, work = exploration.best_route(domain, Root(state, key, steps_left), steps, most_steps)
             return Route(actions, steps_left), work[None]
 
         self.no_route = Route.none(domain, most_steps)

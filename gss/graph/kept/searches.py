@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gss.domain import Domain
 from gss.graph.kept import candidates, root
 from gss.graph.kept.records import Graph
 from gss.graph.kept.root import Verdict
-from gss.graph.kept.stages import LOOKAHEAD
+from gss.graph.kept.stages import LOOKAHEAD, Builder
 from gss.graph.layer import Root
 from gss.pacing.programs import TimedProgram, first_key
 from gss.sampling import random
@@ -37,7 +36,8 @@ class Effort(NamedTuple):
 class Searches:
     """Construction compiles both, and times them from `state` [n]."""
 
-    def __init__(self, domain: Domain, graph: Graph, state: np.ndarray, identity: str | None) -> None:
+    def __init__(self, builder: Builder, graph: Graph, state: np.ndarray, identity: str | None) -> None:
+        domain = builder.domain
         self._most_steps, self._most_rounds = min(domain.horizon, LOOKAHEAD), most_rounds(domain.actions)
 
         def compiled(search: Callable[..., Verdict], round_cost: Callable[[Any], Any]) -> TimedProgram:
@@ -46,7 +46,7 @@ class Searches:
             def searched(key: Array, state: Array, flags: Array, graph: Graph) -> tuple[tuple[()], Array]:
                 steps_left, count, steps, number = flags
                 at = Root(state, random.fold(key, number), steps_left)
-                action, value, work = search(domain, graph, at, count // round_cost(steps), steps * (count > 0))
+                action, value, work = search(builder, graph, at, count // round_cost(steps), steps * (count > 0))
                 return (), jnp.append(action, jnp.stack([value, work]))
 
             program, steps = TimedProgram(searched, identity and f"{identity} {search.__name__}"), self._most_steps

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from gss.compiler import loop
 from gss.domain import Domain, check_domain
 from gss.errors import InputError, whole_number
 from gss.graph.kept import candidates, metric, nodes, pairs, walks
@@ -179,12 +180,25 @@ class Builder:
         failure = (least - most - 1) * depth  # below any return
         fitted = Fit(joins.design, inverse, found.metric.unmoved.astype(jnp.float32))
         _, rewards, joined = joins.joined
-        values = backward.back_up(values, rewards, joined, fitted, failure, found.total, *spans["back up"])
+        first_layer, last_layer = spans["back up"]
+        if domain.heuristic is not None and domain.horizon > LOOKAHEAD:
+            estimates = self._estimates(found, root.steps_left - depth + 1)
+            is_cut = (root.steps_left > depth) & (first_layer == 0) & (last_layer > 0)
+            values, first_layer = _with_first_layer(values, estimates, is_cut), first_layer + is_cut
+            failure += jnp.minimum(estimates.min(), 0.0)
+        values = backward.back_up(values, rewards, joined, fitted, failure, found.total, first_layer, last_layer)
         memory = Memory(once("finish", finish, graph), pool, thinned, found, joins, inverse, values)
 
         walking = (spans["walk"][1] - spans["walk"][0]) * walks.STEPS * len(walks.WALKER_KINDS)
         joining = (end - first) * SLICE * self.n_actions * pairs.steps_for(domain, self.draws)
         return memory, jnp.stack([slices, walking + probed + joining])
+
+    def _estimates(self, found: Nodes, steps_left: Array) -> Array:
+        """The heuristic at the nodes, which stands for the steps beyond the backward pass."""
+        (values,) = loop.map_columns(
+            lambda state: (self.domain.heuristic_value(state, steps_left)[None],), found.states.T
+        )
+        return jnp.where((found.kinds != thinning.NONE) & jnp.isfinite(values[0]), values[0], 0.0).astype(jnp.float32)
 
     def _join(self, found: Nodes, joins: Joins, actions: Array, noise_key: Array, number: Array) -> Joins:
         """All slices meet the same noise. Otherwise the graph would lead to the nodes that had drawn lucky."""
@@ -203,6 +217,12 @@ class Builder:
             joins.products + jnp.matmul(design, design.T, precision="highest"),
             jnp.stack([jnp.minimum(least, rewards.min()), jnp.maximum(most, rewards.max())]),
         )
+
+
+def _with_first_layer(values: Values, layer: Array, wanted: Array) -> Values:
+    """With `layer` [nodes] in place of the first that a backward pass would work out, if that is `wanted`."""
+    layers = values.layers.at[1].set(jnp.where(wanted, layer, values.layers[1]))
+    return values._replace(layers=layers, trends=values.trends.at[1].multiply(~wanted))
 
 
 def _slice(array: Array, number: Array) -> Array:

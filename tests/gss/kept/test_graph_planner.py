@@ -355,6 +355,7 @@ def test_an_action_may_fade_into_a_poor_guide_instead_of_making_up_for_it_at_onc
         horizon=10,
         guide=lambda s: jnp.zeros(1),
     )
-    graph = stages.Builder.checked(haul, 32, None, 2).no_graph()
-    search = jax.jit(lambda key: root.by_guide(haul, graph, Root(jnp.zeros(2), key, jnp.int32(10)), 12, 10).action)
+    builder = stages.Builder.checked(haul, 32, None, 2)
+    graph = builder.no_graph()
+    search = jax.jit(lambda key: root.by_guide(builder, graph, Root(jnp.zeros(2), key, jnp.int32(10)), 12, 10).action)
     assert 1 < np.median([search(jax.random.key(seed))[0] for seed in range(9)]) < 2.5

@@ -1,0 +1,1 @@
+"""`gss-bench replay`: choosing episodes, and showing them step by step."""
