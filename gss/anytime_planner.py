@@ -62,9 +62,9 @@ class AnytimePlanner:
         rollouts: Control sequences in an iteration of the sampling optimiser.
         scenarios: Draws of the noise on which each near sequence is scored.
         without: Ingredients to leave out, for ablations: the candidates "graph-backup", "learned-policy",
-            "control-sequences", "far-sequence" and "ilqg"; the rules "tracking", "late-endings", "own-value",
+            "control-sequences", "far-sequence", "ilqg" and "descent"; the rules "tracking", "late-endings", "own-value",
             "time-sharing", "head-starts", "useful-box" and "warm-start"; and "learned-metric", "adaptation",
-            "shared-noise", "several-scales" and "plain-actions".
+            "shared-noise", "several-scales", "pulses" and "plain-actions".
     """
 
     def __init__(
@@ -94,9 +94,8 @@ class AnytimePlanner:
         self._runners = {name: entry.runner for name, entry in self._entries.items()}
         tracked = [name for name, entry in self._entries.items() if entry.is_sequence]
         tracks = self._chosen.tracks and tracked and domain.noise_dim
-        simulation = Simulation(
-            domain, settings.reach, settings.regulated_steps(domain) if tracks else 0, self._chosen.averts_late_endings
-        )
+        tracked_steps = settings.regulated_steps(domain) if tracks else 0
+        simulation = Simulation(domain, settings.reach, tracked_steps, self._chosen.averts_late_endings)
         self._comparison = Comparison(simulation, self._runners, tracked, moment, identity and f"{identity} comparison")
         self._programs = [*(runner.timed for runner in self._runners.values()), *self._comparison.timed.values()]
         self.reset()

@@ -1,4 +1,4 @@
-"""The candidates that `gss.mpc` gives: control sequences, iLQG and the learned policy. And the guide, for ablations."""
+"""The candidates that `gss.mpc` gives: control sequences, iLQG, descent and the learned policy, and the guide."""
 
 import dataclasses
 from typing import Any
@@ -11,11 +11,11 @@ from gss.anytime.candidate import Path, Plan
 from gss.domain import Domain
 from gss.graph.kept import exploration
 from gss.graph.layer import Root
-from gss.mpc import elites, ilqg
+from gss.mpc import descent, elites, ilqg
 from gss.mpc.elites import Elites
 from gss.mpc.learner import BLOCK, LearnerState, PolicyLearner
 from gss.mpc.optimiser import Growth, OptimiserState, SamplingOptimiser
-from gss.mpc.sequences import ControlSequence
+from gss.mpc.sequences import ControlSequence, shifted
 from gss.sampling import noise, policies, random
 
 
@@ -99,7 +99,31 @@ class Ilqg:
         return Plan(memory.regulator.action, self.steps)
 
     def shift(self, memory: ilqg.Iterate) -> ilqg.Iterate:
-        return memory.shifted()
+        return memory._replace(regulator=shifted(memory.regulator), changes=shifted(memory.changes))
+
+
+@dataclasses.dataclass(frozen=True)
+class Descent:
+    """A control sequence that follows its gradient."""
+
+    domain: Domain
+    steps: int
+    turn = settings.DESCENT_TURN
+    tables = ()
+
+    def start(self) -> descent.Iterate:
+        return descent.init(self.domain, self.steps)
+
+    def improve(
+        self, memory: descent.Iterate, root: Root, offer: Path, *tables: Array
+    ) -> tuple[descent.Iterate, Array]:
+        return descent.step(self.domain, memory, root, offer.sequence.actions[: self.steps])
+
+    def act(self, memory: descent.Iterate, root: Root) -> Plan:
+        return Plan(lambda t, state: policies.at_step(memory.actions, t), self.steps)
+
+    def shift(self, memory: descent.Iterate) -> descent.Iterate:
+        return shifted(memory)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from gss.anytime import settings
 from gss.errors import InputError, suggest
 from gss.graph.kept import metric
 from gss.mpc import elites, perturbations
@@ -21,6 +22,7 @@ class Ingredients:
     near: bool = True
     far: bool = True
     ilqg: bool = True
+    descent: bool = True
     policy: bool = True
     graph: bool = True
     # The race.
@@ -36,6 +38,7 @@ class Ingredients:
     centres: tuple[int, int, int] = elites.Elites.centres  # the sequences that are perturbed
     draw: noise.Scenarios = noise.shared
     scales: tuple[float, float] = perturbations.SCALES
+    pulses: float = settings.PULSES  # their share of the far sequence's perturbations
     plain: float = PLAIN  # the feedback of candidates that do not follow the guide
 
 
@@ -43,9 +46,10 @@ class Ingredients:
 SWAPS: dict[str, dict[str, Any]] = {
     "graph-backup": {"graph": False},
     "learned-policy": {"policy": False},
-    "control-sequences": {"near": False, "far": False, "ilqg": False},
+    "control-sequences": {"near": False, "far": False, "ilqg": False, "descent": False},
     "far-sequence": {"far": False},
     "ilqg": {"ilqg": False},
+    "descent": {"descent": False},
     "tracking": {"tracks": False},
     "late-endings": {"averts_late_endings": False},
     "own-value": {"trusts_graph": False},
@@ -57,6 +61,7 @@ SWAPS: dict[str, dict[str, Any]] = {
     "adaptation": {"centres": (elites.GUIDE,) * 3},
     "shared-noise": {"draw": noise.independent},
     "several-scales": {"scales": (_ONE_SCALE, _ONE_SCALE)},
+    "pulses": {"pulses": 0.0},
     "plain-actions": {"plain": GUIDED},
 }
 

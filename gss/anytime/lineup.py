@@ -37,9 +37,12 @@ def entries(
 
     sequences = {name: compiled(name, candidate) for name, candidate in _sequences(domain, sizes, chosen).items()}
     runners = dict(sequences)
-    if chosen.ilqg and sizes.regulated_steps(domain) and gradients.has_derivative(domain):
-        runners["ilqg"] = compiled("ilqg", candidates.Ilqg(domain, sizes.regulated_steps(domain)))
     useful = useful_box.narrowed(domain, list(sequences.values()), first, offer) if chosen.narrows else domain
+    if steps := sizes.regulated_steps(domain):
+        if chosen.ilqg and gradients.has_derivative(domain):
+            runners["ilqg"] = compiled("ilqg", candidates.Ilqg(domain, steps))
+    elif chosen.descent and gradients.has_derivative(domain):
+        runners["descent"] = compiled("descent", candidates.Descent(useful, sizes.lookahead), useful)
     if chosen.policy:
         runners["policy"] = compiled("policy", candidates.LearnedPolicy(PolicyLearner(useful, sizes.lookahead)), useful)
     else:
@@ -66,8 +69,8 @@ def entries(
 def _sequences(domain: Domain, sizes: Settings, chosen: Ingredients) -> dict[str, Candidate]:
     """The near one is short, and is scored under noise. The far one spans the reach, and is scored without."""
 
-    def elites(steps: int) -> Elites:
-        bank = jnp.asarray(perturbations.multiscale_bank(domain, steps, sizes.rollouts, chosen.scales))
+    def elites(steps: int, pulses: float = 0.0) -> Elites:
+        bank = jnp.asarray(perturbations.multiscale_bank(domain, steps, sizes.rollouts, chosen.scales, pulses))
         return Elites(bank, sizes.rollouts, chosen.centres, chosen.plain)
 
     found: dict[str, Candidate] = {}
@@ -79,5 +82,7 @@ def _sequences(domain: Domain, sizes: Settings, chosen: Ingredients) -> dict[str
         )
     if chosen.far:
         whole = Growth(first=sizes.reach, iterations=1)
-        found["far"] = candidates.ExploringSequence(domain, elites(sizes.reach), 1, noise.none, whole, turn=1)
+        found["far"] = candidates.ExploringSequence(
+            domain, elites(sizes.reach, chosen.pulses), 1, noise.none, whole, turn=1
+        )
     return found

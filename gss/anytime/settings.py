@@ -15,6 +15,8 @@ NEAR_TURN = 3  # iterations, since a new sequence takes two to become the nomina
 FAR_OVERREACH = 1.3  # the far sequence looks so many times as far as the best path lasts,
 LEAST_FAR_STEPS = 20  # which counts as at least this long
 EXPLORING_SHARE = 0.3  # of the far sequence's iterations
+PULSES = 0.5  # the share of its perturbations that are large, and move a few coordinates for a while
+DESCENT_TURN = 8  # iterations, each of a few rollouts
 MOST_REGULATED_COORDINATES = 48  # of a state and an action together; linear feedback costs their cube
 MOST_REGULATED_STEPS = 200
 MOST_GRAPH_COORDINATES = 64  # of a state; the graph's metric costs their cube too
@@ -33,8 +35,15 @@ SPREAD_STEPS = 8  # over which noise spreads a sequence's states; its regulator 
 STANDARD_ERRORS = 1.5  # by which a challenger must be ahead to take the lead
 
 # The challengers' shares of the time, against the leader's 1. The first that is listed leads at the start.
-FIRST_SHARES = {"policy": 1.0, "ilqg": 0.2, "near": 0.5, "far": 0.2, "graph": 8.0}
-NOISELESS_SHARES = {"near": 1.0, "ilqg": 0.3, "far": 1.0, "policy": 0.2, "graph": 0.5}  # feedback is then worth little
+FIRST_SHARES = {"policy": 1.0, "ilqg": 0.2, "descent": 1.0, "near": 0.5, "far": 0.2, "graph": 8.0}
+NOISELESS_SHARES = {
+    "near": 1.0,
+    "ilqg": 0.3,
+    "descent": 0.5,
+    "far": 1.0,
+    "policy": 0.2,
+    "graph": 0.5,
+}  # feedback is then worth little
 GRAPH_DECLINE = 1 / 3  # of its first share, for each coordinate of the state beyond those that it resolves
 SHARE_FOR_CLOSING = 8.0  # times the part of its gap that a challenger has closed since its best comparison
 MOST_RISE, MOST_SHARE = 2.0, 2.0  # that can be earned so: against its first share, and outright
@@ -42,7 +51,7 @@ FADING = 0.4  # of its share, that a challenger keeps if it has earned less
 LEAST_SHARE, TIED_SHARE = 0.03, 0.3  # the second, for one that is not clearly behind
 # These take their first turn at once, as it is cheap and may settle the route. Where the graph is the favourite, it
 # needs that time, and only the far sequence's path.
-HEAD_STARTS, HEAD_STARTS_BEFORE_A_GRAPH = ("ilqg", "near", "far"), ("far",)
+HEAD_STARTS, HEAD_STARTS_BEFORE_A_GRAPH = ("ilqg", "descent", "near", "far"), ("far",)
 
 # The rounds.
 ROUND_SECONDS = 0.008  # at least, as each has a dozen calls to pay for

@@ -62,20 +62,15 @@ def pathwise(
             return feedback.features(domain, state, batch.clock(t)), policies.guide_or_zero(domain, state)
 
         clipped = domain.actions.clip(action)
-        by_state, by_action = (_usable(part, weight) for part in jax.grad(outcome, (0, 1))(state, clipped))
+        by_state, by_action = (usable(part, weight) for part in jax.grad(outcome, (0, 1))(state, clipped))
         (seen, _), through_inputs = jax.vjp(policy_inputs, state)
         excess = (action - clipped) / (_LEAK * _range(domain))
         # A push further out fades twice as fast, or a policy that is clipped everywhere would run away.
         by_action /= (1 + excess**2) * jnp.where(excess * by_action > 0, 1 + excess**2, 1.0)
         by_seen, factors = policy.backward(domain, seen, by_action)
-        return _usable(by_state + through_inputs((by_seen, by_action))[0], weight), factors
+        return usable(by_state + through_inputs((by_seen, by_action))[0], weight), factors
 
-    def last_slope(state: Array, weight: Array) -> tuple[Array]:
-        return (_usable(weight * jax.grad(domain.heuristic_value)(state, batch.later_steps), weight),)
-
-    ahead = jnp.zeros((domain.state_dim, size))
-    if domain.heuristic is not None:
-        (ahead,) = loop.map_columns(last_slope, played.states, played.weights[None])
+    ahead = last_slopes(domain, played, batch.later_steps)
     sums = outer_sums(back, ahead, [played.recorded, scenarios], played.lengths.max())
     return Weights(*sums), 2 * played.lengths.sum()
 
@@ -98,7 +93,7 @@ def likelihood_ratio(
     def back(t: Array, ahead: Array, record: Array, gain: Array, jitter: Array) -> tuple[Array, tuple[Array, ...]]:
         """`ahead` [1] is the gain over the twin in the later steps."""
         state, _, _, weight = unpacked(domain, batch, record)
-        by_action = _usable((ahead + gain) * jitter / _range(domain), weight)
+        by_action = usable((ahead + gain) * jitter / _range(domain), weight)
         return ahead + gain, policy.backward(domain, feedback.features(domain, state, batch.clock(t)), by_action)[1]
 
     later = jnp.zeros((1, size)) + beyond(domain, played, batch.later_steps)
@@ -144,7 +139,18 @@ def unpacked(domain: Domain, batch: Batch, record: Array) -> tuple[Array, Array,
     return jnp.where(weight > 0, record[:n], batch.state), record[n:-2], reward, weight
 
 
-def _usable(gradient: Array, weight: Array) -> Array:
+def last_slopes(domain: Domain, played: Trajectories, steps_left: Array | int) -> Array:
+    """The gradients [n, batch] of what the heuristic adds after the trajectories, in their last states."""
+
+    def slope(state: Array, weight: Array) -> tuple[Array]:
+        return (usable(weight * jax.grad(domain.heuristic_value)(state, steps_left), weight),)
+
+    if domain.heuristic is None:
+        return jnp.zeros_like(played.states)
+    return loop.map_columns(slope, played.states, played.weights[None])[0]
+
+
+def usable(gradient: Array, weight: Array) -> Array:
     """0 after a trajectory's end, and where a derivative is infinite or does not exist."""
     return jnp.where((weight > 0) & lax.is_finite(gradient), gradient, 0.0)
 

@@ -31,11 +31,6 @@ class Iterate(NamedTuple):
     changes: Array  # [T, m]: what the next iteration tries to add to its actions
     damping: Array
 
-    def shifted(self) -> "Iterate":
-        """One step later. The new last step repeats the one before."""
-        regulator, changes = jax.tree.map(lambda array: jnp.concatenate([array[1:], array[-1:]]), self[:2])
-        return Iterate(regulator, changes, self.damping)
-
 
 def init(domain: Domain, steps: int) -> Iterate:
     """It holds the middle of the actions."""

@@ -23,6 +23,11 @@ _FADE_STEPS = 16
 _TIED_SHARE, _BLIND_GROWTH = 0.25, 4
 
 
+def fading(steps: int) -> np.ndarray:
+    """The share [steps] of each step's noise that a sequence is scored under."""
+    return np.exp(-np.arange(steps) / _FADE_STEPS)
+
+
 class Growth(NamedTuple):
     """Far steps that are still raw would drown out the first ones, so an episode starts with a short lookahead."""
 
@@ -157,8 +162,8 @@ class SamplingOptimiser:
 
     def _score(self, candidates: Candidates, state: Array, key: Array, steps: Array, steps_left: Array | int) -> Scored:
         domain, (offsets, feedback) = self.domain, candidates
-        fading = np.exp(-np.arange(self.lookahead) / _FADE_STEPS)[:, None, None, None] if self.fade else 1.0
-        scenarios = self.draw(domain, key, self.lookahead, self.scenarios, len(feedback)) * fading
+        shares = fading(self.lookahead)[:, None, None, None] if self.fade else 1.0
+        scenarios = self.draw(domain, key, self.lookahead, self.scenarios, len(feedback)) * shares
         count = scenarios.shape[2]
         starts = jnp.broadcast_to(state[:, None, None], (domain.state_dim, count, len(feedback)))
 

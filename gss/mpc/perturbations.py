@@ -18,6 +18,8 @@ _MOVING_ALL = 0.6  # the share that move every coordinate; the others move one
 _SMOOTHEST = 0.25  # share of the steps over which a perturbation stays correlated, at most
 # This share move every step and coordinate at once, as CEM's do. They find changes that pay only together.
 _BROAD, _BROAD_SCALES, _BROAD_MEMORY = 0.3, (0.05, 0.3), 4.0
+_PULSES_NOW, _LEAST_PULSE = 0.4, 0.4  # the share of pulses that start at once, and their least share of the range
+_MOST_NUMBERS = 2**22  # in half of a bank, unless an iteration needs more
 
 
 def bank_size(rollouts: int) -> int:
@@ -38,9 +40,15 @@ def with_opposites(half: np.ndarray) -> np.ndarray:
     return np.stack([half, -half], axis=-1).reshape(*half.shape[:2], -1)
 
 
-def multiscale_bank(domain: Domain, steps: int, rollouts: int, scales: tuple[float, float] = SCALES) -> np.ndarray:
-    """A bank [steps, m, count] of every size within `scales`, smoothness and extent, so no domain needs its own."""
-    rng, dim, count = np.random.default_rng(0), domain.actions.dim, bank_size(rollouts)
+def multiscale_bank(
+    domain: Domain, steps: int, rollouts: int, scales: tuple[float, float] = SCALES, pulses: float = 0.0
+) -> np.ndarray:
+    """A bank [steps, m, count] of every size within `scales`, smoothness and extent, so no domain needs its own.
+
+    A share of it may be `pulses` instead.
+    """
+    rng, dim = np.random.default_rng(0), domain.actions.dim
+    count = max(min(bank_size(rollouts), _MOST_NUMBERS // (steps * dim)), rollouts)
 
     def log_uniform(low: float, high: float) -> np.ndarray:
         return np.exp(rng.uniform(np.log(low), np.log(high), count))
@@ -53,7 +61,25 @@ def multiscale_bank(domain: Domain, steps: int, rollouts: int, scales: tuple[flo
     moved = (rng.random(count) < _MOVING_ALL) | (np.arange(dim)[:, None] == rng.integers(dim, size=count))
     shapes = np.where(broad, 1.0, envelope[:, None, :] * moved)
     sizes = np.where(broad, log_uniform(*np.clip(_BROAD_SCALES, *scales)), log_uniform(*scales))
-    return with_opposites(noise * shapes * sizes * (domain.actions.high - domain.actions.low)[:, None])
+    shares = noise * shapes * sizes
+    if pulses:
+        shares = np.where(rng.random(count) < pulses, _pulses(rng, shares.shape), shares)
+    return with_opposites(shares * (domain.actions.high - domain.actions.low)[:, None])
+
+
+def _pulses(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Large shifts [T, m, count] of a few coordinates, each for a while of its own.
+
+    They find a reward that needs one coordinate to lead somewhere and another to act there, and spoil no others.
+    """
+    steps, dim, count = shape
+    chosen = rng.random((dim, count)) < dim ** -rng.random(count)
+    chosen |= np.arange(dim)[:, None] == rng.integers(dim, size=count)
+    lengths = (2 * steps) ** rng.random((dim, count))
+    starts = np.where(rng.random((dim, count)) < _PULSES_NOW, 0.0, steps * rng.random((dim, count)) - lengths / 2)
+    heights = rng.choice([-1.0, 1.0], (dim, count)) * rng.uniform(_LEAST_PULSE, 1.0, (dim, count))
+    since = np.arange(steps)[:, None, None] - starts
+    return np.where(chosen & (since >= 0) & (since < lengths), heights, 0.0)
 
 
 def draw(bank: Array, key: Array, count: int) -> Array:

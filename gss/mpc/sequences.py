@@ -1,7 +1,8 @@
 """Control sequences: a list of actions over a lookahead of T steps, with m coordinates each."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,6 +10,14 @@ from gss.domain import Domain
 from gss.sampling import policies
 
 GUIDED, PLAIN = 1.0, 0.0  # the feedback of the two ways to follow a sequence
+
+
+_Arrays = TypeVar("_Arrays")
+
+
+def shifted(arrays: _Arrays) -> _Arrays:
+    """Any pytree of arrays [T, ...], one step later. The new last step repeats the one before."""
+    return jax.tree.map(lambda array: jnp.concatenate([array[1:], array[-1:]]), arrays)
 
 
 class ControlSequence(NamedTuple):
@@ -36,4 +45,4 @@ class ControlSequence(NamedTuple):
 
     def shifted(self) -> "ControlSequence":
         """One step later. The new last step repeats the one before."""
-        return ControlSequence(*(jnp.concatenate([array[1:], array[-1:]]) for array in self))
+        return shifted(self)
