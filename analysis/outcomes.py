@@ -26,7 +26,8 @@ def summarize_outcomes(frame: pd.DataFrame, *, seed: int = 0) -> pd.DataFrame:
 
 def table(results: Results) -> Table:
     """Without the settings that have no outcome, and whose episodes are all equally long."""
-    lengths = results.episodes[results.episodes["status"] == "ok"].groupby("setting")["steps"].nunique()
+    finished = results.episodes[results.episodes["status"] == "ok"]
+    lengths = finished.reindex(columns=["setting", "steps"]).groupby("setting")["steps"].nunique()
     summaries = _summaries(results, 0)
     telling = {*lengths.index[lengths > 1], *(one["setting"] for one in summaries if one["outcome"] != LENGTH)}
     summaries = [one for one in summaries if one["setting"] in telling]

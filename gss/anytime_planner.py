@@ -62,9 +62,9 @@ class AnytimePlanner:
         rollouts: Control sequences in an iteration of the sampling optimiser.
         scenarios: Draws of the noise on which each near sequence is scored.
         without: Ingredients to leave out, for ablations: the candidates "graph-backup", "learned-policy",
-            "control-sequences", "far-sequence", "ilqg" and "descent"; the rules "tracking", "late-endings", "own-value",
-            "time-sharing", "head-starts", "useful-box" and "warm-start"; and "learned-metric", "adaptation",
-            "shared-noise", "several-scales", "pulses" and "plain-actions".
+            "control-sequences", "far-sequence", "ilqg" and "descent"; the rules "tracking", "late-endings",
+            "own-value", "time-sharing", "head-starts", "useful-box" and "warm-start"; and "learned-metric",
+            "adaptation", "shared-noise", "several-scales", "pulses" and "plain-actions".
     """
 
     def __init__(

@@ -46,7 +46,7 @@ def _build(setup: Setup[GraphOptions]) -> AnytimeAgent:
 
 
 def _check(setup: Setup[GraphOptions]) -> None:
-    """A new episode's arrays are made while the last one's are still held."""
+    """A call of its program may hold a second copy of the arrays."""
     arrays = jax.tree.leaves(jax.eval_shape(_builder(setup).init))
     memory.check_memory(2 * sum(array.size for array in arrays), "Lower `width`, `n_actions` or `draws`.")
 

@@ -77,9 +77,8 @@ def _sequences(domain: Domain, sizes: Settings, chosen: Ingredients) -> dict[str
     if chosen.near:
         update = dataclasses.replace(elites(sizes.lookahead), weights=noise.stratified_weights(domain, sizes.scenarios))
         draw = noise.stratified(chosen.draw)
-        found["near"] = candidates.Sequence(
-            domain, update, sizes.scenarios, draw, settings.NEAR_GROWTH, settings.NEAR_TURN
-        )
+        growth = settings.NEAR_GROWTH if domain.noise_dim else settings.NOISELESS_GROWTH
+        found["near"] = candidates.Sequence(domain, update, sizes.scenarios, draw, growth, settings.NEAR_TURN)
     if chosen.far:
         whole = Growth(first=sizes.reach, iterations=1)
         found["far"] = candidates.ExploringSequence(

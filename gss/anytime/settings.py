@@ -11,6 +11,7 @@ from gss.mpc.optimiser import Growth
 
 # The candidates.
 NEAR_GROWTH = Growth(first=14, iterations=30)  # of its lookahead; a long one that is still raw drowns the first steps
+NOISELESS_GROWTH = Growth(first=24, iterations=6)  # a sequence settles sooner where its scores are exact
 NEAR_TURN = 3  # iterations, since a new sequence takes two to become the nominal
 FAR_OVERREACH = 1.3  # the far sequence looks so many times as far as the best path lasts,
 LEAST_FAR_STEPS = 20  # which counts as at least this long

@@ -1,7 +1,7 @@
 """Finding the useful part of a box of actions that is far too wide.
 
-The policy and the graph scale their steps and draws to the box, so they are given that part alone. The sequences and
-iLQG adapt their own scale and keep the whole box, so no action is lost to the race.
+The policy, the graph and descent scale their steps to the box, so they are given that part alone. The others
+adapt their own scale and keep the whole box, so no action is lost to the race.
 """
 
 import dataclasses

@@ -150,7 +150,8 @@ def test_under_a_budget_it_leaves_the_guide_only_for_a_gain_beyond_the_error(mea
         guide=lambda s: 0 * s,
         horizon=1,
     )
-    confirmed = jax.jit(lambda key: paper._confirmed(bet, Root(jnp.zeros(1), key, jnp.array(1)), jnp.ones(1), 1)[0][0])
+    size = paper._Confirmation(scenarios=256, steps=1)
+    confirmed = jax.jit(lambda key: paper._confirmed(bet, Root(jnp.zeros(1), key, 1), jnp.ones(1), size)[0][0])
     taken = [float(confirmed(jax.random.key(seed))) for seed in range(100)]
     assert np.equal(taken, action).mean() > 0.85
 
@@ -193,7 +194,7 @@ def test_the_mean_time_of_a_long_episode_is_found_from_a_few_decisions(monkeypat
         clock.now, clock.decisions = clock.now + budget * steps_left / 30.5, clock.decisions + 1
         return types.SimpleNamespace(action=np.zeros(1))
 
-    monkeypatch.setattr(calibration, "time", types.SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr("gss.pacing.clock.time", types.SimpleNamespace(perf_counter=lambda: clock.now))
     agent = types.SimpleNamespace(reset=lambda seed: None, act=act)
     assert calibration.mean_decision_time(agent, gss.domains.load("storage"), budget) == pytest.approx(budget, rel=0.02)
     assert clock.now < 1 + 5 * budget

@@ -43,13 +43,14 @@ class Part:
         self.calls.append("shift")
 
 
-def uncompiled(*without):
+def uncompiled(*without, domain=DOMAIN):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lineup, "Iterating", Part)
+        patch.setattr(lineup, "Unchanging", Part)
         patch.setattr(lineup, "GraphRunner", Part)
         patch.setattr(anytime_planner, "Comparison", Part)
         patch.setattr(useful_box, "narrowed", lambda *_: NARROWED)
-        return gss.AnytimePlanner(DOMAIN, lookahead=4, without=without)
+        return gss.AnytimePlanner(domain, lookahead=4, without=without)
 
 
 def candidate(planner, name):
@@ -94,7 +95,16 @@ def starves_a_loser(planner):
     return shares.standings["near"].share < 0.1
 
 
+def has_pulses(planner):
+    """A pulse holds one height, where smooth noise never does."""
+    bank = np.asarray(candidate(planner, "far").update.bank)
+    return ((bank[0] == bank[1]) & (bank[0] != 0)).any()
+
+
+LARGE = dataclasses.replace(DOMAIN, initial=lambda key: jnp.zeros(50), step=lambda s, a, xi: s + a[0], guide=None)
 SIGNS = {
+    "descent": lambda planner: "descent" in planner._runners,
+    "pulses": has_pulses,
     "graph-backup": lambda planner: "graph" in planner._runners,
     "control-sequences": lambda planner: bool({"near", "far", "ilqg"} & set(planner._runners)),
     "far-sequence": lambda planner: "far" in planner._runners,
@@ -117,8 +127,9 @@ SIGNS = {
 
 @pytest.mark.parametrize("name", ingredients.SWAPS)
 def test_an_ingredient_shows_unless_it_is_left_out(name):
-    assert SIGNS[name](uncompiled())
-    assert not SIGNS[name](uncompiled(name))
+    domain = LARGE if name == "descent" else DOMAIN
+    assert SIGNS[name](uncompiled(domain=domain))
+    assert not SIGNS[name](uncompiled(name, domain=domain))
 
 
 def test_without_the_learned_policy_and_the_others_it_plays_the_guide():

@@ -17,7 +17,7 @@ from gss.anytime.comparison import Gap, Outcome
 from gss.anytime.simulation import Simulation
 from gss.anytime.time_shares import TimeShares
 from gss.graph.layer import Root
-from gss.mpc import ilqg
+from gss.mpc import descent, ilqg
 
 STEPS, NOISE = 20, 0.05
 DRIFT = np.array([[1.1, 0.3, 0.0], [0.0, 1.0, 0.3], [0.2, 0.0, 0.9]])
@@ -101,6 +101,26 @@ def test_ilqg_finds_riccatis_gains_however_wide_the_box(bound):
         found = step(found)
     np.testing.assert_allclose(found.regulator.gains[0], gains, atol=0.02)
     np.testing.assert_allclose(found.regulator.action(0, state), gains @ state, atol=0.01)
+
+
+def test_descent_finds_the_best_of_a_hundred_coordinates_and_takes_up_a_better_offer():
+    """Each coordinate has a target of its own, and a far better one that no gradient leads to."""
+    targets = np.linspace(-0.5, 0.5, 100)
+    wide = gss.Domain(
+        name="wide",
+        initial=lambda key: jnp.zeros(1),
+        step=lambda s, a, xi: s + xi,
+        noise_dim=1,
+        reward=lambda s, a, x: 1000.0 * (a.min() > 0.8) - ((a - targets) ** 2).sum(),
+        actions=gss.Box([-1.0] * 100, [1.0] * 100),
+        horizon=3,
+    )
+    step = jax.jit(lambda last, key, offer: descent.step(wide, last, Root(jnp.zeros(1), key, 3), offer)[0])
+    found = descent.init(wide, 3)
+    for seed in range(40):
+        found = step(found, jax.random.key(seed), -jnp.ones((3, 100)))
+    np.testing.assert_allclose(found.actions, np.tile(targets, (3, 1)), atol=0.04)
+    assert step(found, jax.random.key(0), jnp.ones((3, 100))).actions.min() > 0.9
 
 
 def played(domain, simulation, plan, tail, ways):

@@ -64,6 +64,7 @@ class Growth:
         return self._costs[self._width].of(self._rest)
 
     def reset(self, seed: int) -> None:
+        del self._memory  # first, so that two are never held
         self._start(seed)
         self._first_costs.forget()
         self._costs = {self._width: self._first_costs}

@@ -100,7 +100,7 @@ def test_it_fills_its_budget_on_a_simulated_clock(options, budget, monkeypatch):
 
         self.info, self._round, self._budget, self._seed = tree._asdict(), one_round, budget, 0
 
-    monkeypatch.setattr(sparse_sampling, "time", types.SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr("gss.pacing.clock.time", types.SimpleNamespace(perf_counter=lambda: clock.now))
     monkeypatch.setattr(sparse_sampling._SparseSamplingAgent, "__init__", build)
     agent = SPARSE_SAMPLING.build(setup_of(aim(), budget, **options))
     clock.now = 0.0

@@ -17,6 +17,7 @@ import pytest
 import gss
 from benchmarks.execution import core_locks, machine, runs
 from benchmarks.execution.workers.pool import LocalPool
+from benchmarks.results.traces import Trace
 
 distributed = pytest.importorskip("distributed", reason="needs the `cluster` extra")
 from benchmarks.execution.workers import cluster, host  # noqa: E402
@@ -116,14 +117,14 @@ def test_under_a_nanny_an_episode_has_its_own_neighbours_core_and_allocator(
         "import os\nPUSH = 0.0 if 'MALLOC_TRIM_THRESHOLD_' in os.environ else 1.0"
     )
     (user_folder / "mine.py").write_text("import baselines\ndef mine(domain): return lambda *_: [baselines.PUSH]")
-    job = dataclasses.replace(plan_of(planners="mine.py:mine").jobs[0], keep_trajectory=True)
+    job = dataclasses.replace(plan_of(planners="mine.py:mine").jobs[0], keeps_trace=True)
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **LOOPBACK) as nannied,
         closing(cluster.ClusterPool(nannied.scheduler_address, None, 1, "cpu")) as pool,
     ):
         assert all(pool._client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values())
         (slot,) = pool.slots()
-        assert [action.item() for _, action, _, _ in slot.play(job, 0).trajectory] == [1.0] * 4
+        assert Trace.from_json(slot.play(job, 0).row["trace"]).actions == [[1.0]] * 4
         assert core_locks.is_held(slot.cores[0])
 
 

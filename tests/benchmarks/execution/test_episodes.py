@@ -113,5 +113,6 @@ def test_a_terminal_start_is_worth_nothing_and_a_nan_start_fails():
         domain = dataclasses.replace(DRIFT, initial=lambda key: jnp.full(2, value), noise_dim=1)
         return episodes.play(episodes.Environment(domain), UserAgent(lambda *_: 1 / 0), 0, None)
 
-    assert start_at(3.0) == {"status": "ok", "undiscounted_return": 0, "discounted_return": 0, "steps": 0}
+    nothing = {"status": "ok", "undiscounted_return": 0, "discounted_return": 0, "steps": 0}
+    assert start_at(3.0) == nothing | {"last_state": "[3.0, 3.0]"}
     assert "domain failed" in start_at(np.nan)["error"]

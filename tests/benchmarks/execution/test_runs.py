@@ -10,6 +10,7 @@ import gss
 from benchmarks.commands import display
 from benchmarks.execution import runs
 from benchmarks.results import folder
+from benchmarks.results.traces import Trace
 
 
 def player(name, **options):
@@ -103,9 +104,11 @@ def test_a_worker_allows_for_last_bits_only_on_another_kind_of_processor(pool, p
     assert worker.play(job, 0).row["status"] == "ok"
 
 
-def test_a_worker_returns_the_trajectory_when_asked(pool, plan_of):
-    reply = pool.slots()[0].play(dataclasses.replace(plan_of().jobs[0], keep_trajectory=True), 0)
-    assert sum(reward for _, _, reward, _ in reply.trajectory) == reply.row["undiscounted_return"] != 0
+def test_a_worker_returns_the_trace_only_when_asked(pool, plan_of):
+    worker, job = pool.slots()[0], plan_of().jobs[0]
+    row = worker.play(dataclasses.replace(job, keeps_trace=True), 0).row
+    assert sum(Trace.from_json(row["trace"]).rewards) == row["undiscounted_return"] != 0
+    assert "trace" not in worker.play(job, 0).row
 
 
 def test_a_domain_that_yields_nan_is_blamed(run):

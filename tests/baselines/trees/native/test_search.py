@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import types
 
 import jax.numpy as jnp
 import numba
@@ -11,7 +12,6 @@ from scipy import stats
 
 import gss
 from baselines.agent import Setup
-from baselines.trees.native import agent as agent_module
 from baselines.trees.native import compiler
 from baselines.trees.native.agent import NativeTreeAgent
 from baselines.trees.native.draws import random_draws, seeded
@@ -150,7 +150,7 @@ def test_keeps_its_budget_on_a_clock_that_the_search_drives(power, monkeypatch):
         return 0
 
     monkeypatch.setattr(agent, "_search", slowing_search)
-    monkeypatch.setattr(agent_module, "perf_counter", lambda: clock["now"])
+    monkeypatch.setattr("gss.pacing.clock.time", types.SimpleNamespace(perf_counter=lambda: clock["now"]))
     for budget in np.geomspace(0.001, 1.0, 60):
         clock.update(now=0.0, done=0)
         monkeypatch.setattr(agent, "_budget", budget)
