@@ -76,7 +76,7 @@ def rollout_cost(domain: gss.Domain) -> RolloutCost:
         return min(times)
 
     stepping = max(seconds(domain.horizon) - seconds(0), 0.0)
-    return RolloutCost(stepping / max(lengths.sum(), 1), float(lengths.mean()))
+    return RolloutCost(stepping / max(int(lengths.sum()), 1), float(lengths.mean()))
 
 
 def mean_decision_time(agent: Agent, domain: gss.Domain, budget: float) -> float:

@@ -1,5 +1,6 @@
 """GSS as the harness builds it, and the built-in suites."""
 
+import json
 import types
 
 import jax
@@ -44,6 +45,14 @@ def test_gss_shrinks_only_where_a_pass_does_not_fit(monkeypatch, seconds_a_step,
     sizes = anytime.GSS.build(Setup(domain, anytime.AnytimeOptions(n_actions=8), 0.01)).info
     assert (sizes != Settings.checked(domain, n_actions=8).sizes) == shrunk
     assert sizes["n_actions"] == 8 and sum(compiled(None, domain, False, (), **sizes)[0].least_seconds.values()) < 0.01
+
+
+def test_the_sizes_found_for_a_slow_simulator_can_be_kept_in_the_cache(monkeypatch):
+    monkeypatch.setattr(anytime, "_SLOW_STEP", -1.0)
+    monkeypatch.setattr(anytime, "compiled", lambda *_, **__: (types.SimpleNamespace(least_seconds={"near": 1.0}), []))
+    domain = gss.domains.load("rotating-ddi")
+    setup = Setup(domain, anytime.AnytimeOptions(), 100.0, calibrate=lambda measure: json.loads(json.dumps(measure())))
+    assert anytime.GSS.build(setup).info == Settings.checked(domain).sizes
 
 
 def test_gss_paper_takes_a_users_tail_and_repeats_itself_from_a_seed(tmp_path):

@@ -1,5 +1,7 @@
 """Every backup prices the Bermudan put of Longstaff and Schwartz (2001), here with five dates."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -44,3 +46,16 @@ def test_stratified_layers_price_it_too():
     planner = gss.Planner(PUT, 512, state_proposal=Stratified())
     values = [planner.plan(jnp.array([SPOT, 0.0]), jax.random.key(seed)).q_values[0] for seed in range(12)]
     assert np.mean(values) == pytest.approx(held_value(), rel=0.015)
+
+
+@pytest.mark.parametrize("backup", ["snis", "kde"])
+def test_a_leap_to_a_value_that_marks_the_end_does_not_widen_the_smoothing(backup):
+    put = dataclasses.replace(
+        PUT,
+        initial=lambda key: jnp.array([SPOT]),
+        step=lambda s, a, xi: jnp.where(a > 0.5, -10.0, s * jnp.exp(DRIFT + SHOCK * xi)),
+        terminal=lambda s: s[0] < 0,
+    )
+    planner = gss.Planner(put, 384, backup=backup)
+    values = [planner.plan(jnp.array([SPOT]), jax.random.key(seed)).q_values[0] for seed in range(12)]
+    assert np.mean(values) == pytest.approx(held_value(), rel=0.04)

@@ -21,6 +21,7 @@ from gss.sampling import random
 _EPISODES, _STEPS = 32, 16  # enough for scales that are right to within a factor of two
 _ROUNDING = 1e-5  # a coordinate whose steps are below this share of its size counts as never moving
 _STILL_SCALE = 0.1  # of its size: the step that such a coordinate is given
+_LEAP = 2.0  # the factor by which the steps that end an episode may raise a typical one
 STEP_SHARE = 0.1  # of a typical step: the bandwidth where the noise leaves a direction out. Less noise goes unchecked
 _PAIRS, _DRAWS = 64, 256  # on which a density is checked; so many draws tell a variance to within a tenth
 _MOST_DRIFT = 0.05  # the error of a mean, added up over an episode, as a share of the noise of that episode
@@ -55,7 +56,8 @@ def run_pilot(domain: Domain) -> Pilot:
             action = jnp.where(guided, domain.guide_action(state, uniform), uniform)
             after = domain.simulate(state, action, random.normal(noise_key, (domain.noise_dim,)))
             jacobian = structure.noise_jacobian(domain, state, action) if has_jacobian(domain) else after[:, None]
-            return (after, live & ~domain.is_terminal(after)), (state, action, after, jacobian, live)
+            goes_on = live & ~domain.is_terminal(after)
+            return (after, goes_on), (state, action, after, jacobian, live, goes_on)
 
         start = jnp.asarray(domain.initial(key), float), jnp.array(True)
         return jax.lax.scan(advance, start, jnp.arange(min(_STEPS, domain.horizon)))[1]
@@ -63,14 +65,15 @@ def run_pilot(domain: Domain) -> Pilot:
     def episodes() -> tuple[Array, ...]:
         return jax.vmap(episode)(jax.random.split(jax.random.key(0), _EPISODES), jnp.arange(_EPISODES) % 2 == 0)
 
-    states, actions, after, jacobians, live = (np.asarray(array, np.float64) for array in outside_trace(episodes))
+    recorded = (np.asarray(array, np.float64) for array in outside_trace(episodes))
+    states, actions, after, jacobians, live, goes_on = recorded
     usable = (live > 0) & np.isfinite(after).all(axis=-1)
     if not usable.any():
         density, zeros = "linearised" if has_jacobian(domain) else "sigma-point", np.zeros(domain.state_dim)
         return Pilot(np.ones(domain.state_dim), zeros, False, density, zeros)
     states, after, jacobians = states[usable], after[usable], np.nan_to_num(jacobians[usable], posinf=0, neginf=0)
     size = np.abs(states).mean(axis=0)
-    scale = np.sqrt(((after - states) ** 2).mean(axis=0))
+    scale = _typical_step(after - states, goes_on[usable] > 0, _ROUNDING * size)
     scale = np.where(scale > _ROUNDING * size, scale, _STILL_SCALE * np.where(size > 0, size, 1.0))
 
     some = np.random.default_rng(0).permutation(len(states))[np.arange(_PAIRS) % len(states)]
@@ -90,6 +93,13 @@ def run_pilot(domain: Domain) -> Pilot:
     continuous = spacing == 0
     full_rank = continuous.any() and is_full_rank(covariances[:, continuous][:, :, continuous])
     return Pilot(scale, np.sqrt(np.diagonal(covariances.mean(axis=0))), bool(full_rank), density, spacing)
+
+
+def _typical_step(moves: np.ndarray, goes_on: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The root mean square [n] of `moves` [count, n]. Leaps to a far value that only marks the end do not count."""
+    of_all = np.sqrt((moves**2).mean(axis=0))
+    of_others = np.sqrt((moves[goes_on] ** 2).sum(axis=0) / max(goes_on.sum(), 1))
+    return np.where((of_others > least) & (of_all > _LEAP * of_others), of_others, of_all)
 
 
 def _successors(domain: Domain, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
