@@ -13,7 +13,7 @@ from gss.anytime.runner import Iterating, Moment, Offer, Runner, Unchanging
 from gss.anytime.settings import Settings
 from gss.domain import Domain
 from gss.graph.kept.stages import LOOKAHEAD
-from gss.mpc import gradients, perturbations
+from gss.mpc import gradients, ilqg, perturbations
 from gss.mpc.elites import Elites
 from gss.mpc.learner import PolicyLearner
 from gss.mpc.optimiser import Growth
@@ -38,11 +38,13 @@ def entries(
     sequences = {name: compiled(name, candidate) for name, candidate in _sequences(domain, sizes, chosen).items()}
     runners = dict(sequences)
     useful = useful_box.narrowed(domain, list(sequences.values()), first, offer) if chosen.narrows else domain
-    if steps := sizes.regulated_steps(domain):
-        if chosen.ilqg and gradients.has_derivative(domain):
+    if (chosen.ilqg or chosen.descent) and gradients.has_derivative(domain):
+        steps = sizes.regulated_steps(domain)
+        suits_ilqg = steps and ilqg.has_curvature(domain)
+        if chosen.ilqg and suits_ilqg:
             runners["ilqg"] = compiled("ilqg", candidates.Ilqg(domain, steps))
-    elif chosen.descent and gradients.has_derivative(domain):
-        runners["descent"] = compiled("descent", candidates.Descent(useful, sizes.lookahead), useful)
+        if chosen.descent and not suits_ilqg:
+            runners["descent"] = compiled("descent", candidates.Descent(useful, sizes.lookahead), useful)
     if chosen.policy:
         runners["policy"] = compiled("policy", candidates.LearnedPolicy(PolicyLearner(useful, sizes.lookahead)), useful)
     else:

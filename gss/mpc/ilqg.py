@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from gss.compiler import loop
+from gss.compiler import jaxprs, loop
 from gss.compiler.steps import Loop, Vectors
 from gss.domain import Domain
 from gss.mpc import regulators
@@ -30,6 +30,12 @@ class Iterate(NamedTuple):
     regulator: Regulator
     changes: Array  # [T, m]: what the next iteration tries to add to its actions
     damping: Array
+
+
+def has_curvature(domain: Domain) -> bool:
+    """Whether JAX can take the second derivatives too. Some ODE solvers have only a first, in reverse."""
+    path = jnp.zeros((1, domain.actions.dim + domain.state_dim + 1))
+    return jaxprs.can_trace(lambda path, steps: _problem(domain, path, steps, steps), path, jnp.int32(1))
 
 
 def init(domain: Domain, steps: int) -> Iterate:

@@ -123,6 +123,24 @@ def test_descent_finds_the_best_of_a_hundred_coordinates_and_takes_up_a_better_o
     assert step(found, jax.random.key(0), jnp.ones((3, 100))).actions.min() > 0.9
 
 
+@jax.custom_vjp
+def once_differentiable(x):
+    return x
+
+
+once_differentiable.defvjp(lambda x: (once_differentiable(x), None), lambda _, gradient: (gradient,))
+
+
+def test_a_step_with_only_a_first_derivative_is_planned_without_ilqg():
+    domain = dataclasses.replace(UNSTABLE, step=lambda s, a, xi: once_differentiable(UNSTABLE.step(s, a, xi)))
+    assert ilqg.has_curvature(UNSTABLE) and not ilqg.has_curvature(domain)
+    planner = gss.AnytimePlanner(domain, without=["graph-backup", "learned-policy", "far-sequence"])
+    planner.reset(0)
+    state = np.array([0.3, -0.2, 0.1])
+    best = riccati()[0] @ state
+    assert np.linalg.norm(planner.plan(state, STEPS, passes=20).action - best) < np.linalg.norm(best)
+
+
 def played(domain, simulation, plan, tail, ways):
     root = Root(jnp.zeros(domain.state_dim), jax.random.key(0), jnp.int32(domain.horizon))
     found = jax.jit(lambda: simulation.play([plan], tail, root, jnp.int32(0), jnp.int32(4), jnp.int32(ways)))()
