@@ -57,6 +57,8 @@ class Player:
     """Holds the agent of the latest job only, so that memory does not grow with the suite."""
 
     def __init__(self, send: Callable[[Beat], None]) -> None:
+        # Planners wait for each result at once, so handing a program to another thread only costs them time.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
         cache.keep_compilations()
         self._send = send
         self._built: _Built | None = None
