@@ -12,6 +12,8 @@ from gss.anytime.ingredients import Ingredients
 from gss.anytime.runner import Iterating, Moment, Offer, Runner, Unchanging
 from gss.anytime.settings import Settings
 from gss.domain import Domain
+from gss.graph.kept.candidates import are_listed
+from gss.graph.kept.root import CANDIDATES
 from gss.graph.kept.stages import LOOKAHEAD
 from gss.mpc import gradients, ilqg, perturbations
 from gss.mpc.elites import Elites
@@ -57,7 +59,8 @@ def entries(
         runners["graph"] = GraphRunner(builder, trusted_steps, first, offer, own_identity)
 
     shares = dict(settings.FIRST_SHARES if domain.noise_dim else settings.NOISELESS_SHARES)
-    excess = max(domain.state_dim - settings.RESOLVED_DIRECTIONS, 0)
+    # A coarse graph's errors do harm when a search finds them out, and among a few listed actions there is no search.
+    excess = 0 if are_listed(domain.actions, CANDIDATES) else max(domain.state_dim - settings.RESOLVED_DIRECTIONS, 0)
     shares["graph"] = max(shares["graph"] * settings.GRAPH_DECLINE**excess, settings.LEAST_SHARE)
     favours_graph = "graph" in runners and domain.noise_dim and not excess
     head_starts = settings.HEAD_STARTS_BEFORE_A_GRAPH if favours_graph else settings.HEAD_STARTS

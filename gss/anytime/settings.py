@@ -37,14 +37,8 @@ STANDARD_ERRORS = 1.5  # by which a challenger must be ahead to take the lead
 
 # The challengers' shares of the time, against the leader's 1. The first that is listed leads at the start.
 FIRST_SHARES = {"policy": 1.0, "ilqg": 0.2, "descent": 1.0, "near": 0.5, "far": 0.2, "graph": 8.0}
-NOISELESS_SHARES = {
-    "near": 1.0,
-    "ilqg": 0.3,
-    "descent": 0.5,
-    "far": 1.0,
-    "policy": 0.2,
-    "graph": 0.5,
-}  # feedback is then worth little
+# Without noise, feedback is worth little.
+NOISELESS_SHARES = {"near": 1.0, "ilqg": 0.3, "descent": 0.5, "far": 1.0, "policy": 0.2, "graph": 0.5}
 GRAPH_DECLINE = 1 / 3  # of its first share, for each coordinate of the state beyond those that it resolves
 SHARE_FOR_CLOSING = 8.0  # times the part of its gap that a challenger has closed since its best comparison
 MOST_RISE, MOST_SHARE = 2.0, 2.0  # that can be earned so: against its first share, and outright

@@ -18,14 +18,11 @@ class Standing:
     earlier_gap: float | None = None  # for each step left; it falls to a smaller gap at once, and rises slowly
     turns: int = 0  # that it had finished by its last comparison
 
-    def closed(self, gap: float, error: float) -> float | None:
-        """The part of its earlier gap that it has surely closed, if it had one. This `gap` is then remembered."""
-        earlier = self.earlier_gap
+    def closed(self, gap: float, error: float) -> float:
+        """The part of its earlier gap that it has surely closed, which is none at first. This `gap` is remembered."""
+        earlier = gap if self.earlier_gap is None else self.earlier_gap
         weight = min(2 * (1 - self.compared_at / self.seconds), 1.0) if self.seconds else 1.0
         self.compared_at = self.seconds
-        if earlier is None:
-            self.earlier_gap = gap
-            return None
         self.earlier_gap = min(earlier + weight * (gap - earlier), gap)
         return 1 - (gap + error) / earlier if earlier > 0 else 0.0
 
@@ -65,7 +62,6 @@ class TimeShares:
         elif self._adapts:
             standing = self.standings[name]
             most = min(settings.MOST_RISE * self._first_shares[name], settings.MOST_SHARE)
-            closed = standing.closed(gap.mean / steps_left, gap.error / steps_left)
-            earned = standing.share if closed is None else settings.SHARE_FOR_CLOSING * closed
+            earned = settings.SHARE_FOR_CLOSING * standing.closed(gap.mean / steps_left, gap.error / steps_left)
             least = settings.LEAST_SHARE if gap.mean > gap.error else settings.TIED_SHARE
             standing.share = max(min(max(earned, settings.FADING * standing.share), most), least)
