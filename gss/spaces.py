@@ -97,3 +97,9 @@ class Finite:
 
     def __repr__(self) -> str:
         return f"Finite({self.values.tolist()})"
+
+
+def spans(space: Box | Finite) -> np.ndarray:
+    """The range [m] of each coordinate, or 1 where it cannot move."""
+    ranges = space.high - space.low
+    return ranges + (ranges == 0)

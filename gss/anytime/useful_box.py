@@ -13,7 +13,7 @@ import numpy as np
 from gss.anytime import settings
 from gss.anytime.runner import Moment, Offer, Runner
 from gss.domain import Domain
-from gss.spaces import Box
+from gss.spaces import Box, spans
 
 
 def narrowed(domain: Domain, sequences: Sequence[Runner], first: Moment, offer: Offer) -> Domain:
@@ -22,15 +22,15 @@ def narrowed(domain: Domain, sequences: Sequence[Runner], first: Moment, offer: 
     if not isinstance(space, Box):
         return domain
     origin = np.clip(0.0, space.low, space.high)
-    spans = space.high - space.low
     used = 0.0  # the largest share of a range
     for action in _pilot(domain, sequences, first, offer):
-        used = max(used, (np.abs(action - origin) / np.where(spans > 0, spans, 1.0)).max())
+        used = max(used, (np.abs(action - origin) / spans(space)).max())
         if used > settings.MOST_USED:
             return domain
     if used < settings.LEAST_USED:
         return domain
-    extent = spans * 2.0 ** np.round(np.log2(settings.BOX_MARGIN * used))  # rounded, so that it is compiled only once
+    share = 2.0 ** np.round(np.log2(settings.BOX_MARGIN * used))  # rounded, so that it is compiled only once
+    extent = share * spans(space)
     box = Box(np.maximum(origin - extent, space.low), np.minimum(origin + extent, space.high))
     return dataclasses.replace(domain, actions=box)
 

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from gss.compiler import fallback
@@ -61,3 +62,8 @@ def stack(arrays: Sequence[Array], axis: int) -> Array:
 def take(array: Array, indices: Array) -> Array:
     """`array[..., indices]`."""
     return array[..., indices]
+
+
+def matmul(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
+    """At full precision, which is not a GPU's default."""
+    return jnp.matmul(left, right, precision="highest")

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from gss.compiler.batches import matmul
 from gss.domain import Domain
 from gss.rollouts import transition
 from gss.sampling import policies
@@ -30,8 +31,8 @@ class FeedbackPolicy(NamedTuple):
     def action(self, domain: Domain, state: Array, time: Array) -> Array:
         """The action [m] in `state` [n], before it is clipped."""
         m = domain.actions.dim
-        linear = _times(self.weights.first, features(domain, state, time) - self.origin)
-        change = linear[:m] + _times(self.weights.second, jnp.maximum(linear[m:], 0.0))
+        linear = matmul(self.weights.first, features(domain, state, time) - self.origin)
+        change = linear[:m] + matmul(self.weights.second, jnp.maximum(linear[m:], 0.0))
         resting = policies.guide_or_zero(domain, state) + policies.resting_offset(domain)
         return resting + (domain.actions.high - domain.actions.low) * change
 
@@ -43,13 +44,9 @@ class FeedbackPolicy(NamedTuple):
         Also gives (a, b, c, d), where the gradients in the two matrices of weights are a bᵀ and c dᵀ.
         """
         seen, by_change = seen - self.origin, (domain.actions.high - domain.actions.low) * by_action
-        units = jnp.maximum(_times(self.weights.first[domain.actions.dim :], seen), 0.0)
-        by_linear = jnp.concatenate([by_change, jnp.where(units > 0, _times(self.weights.second.T, by_change), 0.0)])
-        return _times(self.weights.first.T, by_linear), (by_linear, seen, by_change, units)
-
-
-def _times(matrix: Array, vector: Array) -> Array:
-    return jnp.matmul(matrix, vector, precision="highest")
+        units = jnp.maximum(matmul(self.weights.first[domain.actions.dim :], seen), 0.0)
+        by_linear = jnp.concatenate([by_change, jnp.where(units > 0, matmul(self.weights.second.T, by_change), 0.0)])
+        return matmul(self.weights.first.T, by_linear), (by_linear, seen, by_change, units)
 
 
 def clock(steps_left: Array | int, horizon: Array | int) -> Array:

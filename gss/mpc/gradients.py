@@ -16,7 +16,7 @@ from gss.mpc import feedback
 from gss.mpc.feedback import FeedbackPolicy, Weights
 from gss.rollouts import Step, Trajectories, beyond, outer_sums, rollout, transition
 from gss.sampling import noise, policies, random
-from gss.spaces import Box
+from gss.spaces import Box, spans
 
 _LEAK = 0.03  # of the action range: how far beyond a bound a clipped action still gets half of its gradient
 
@@ -64,7 +64,7 @@ def pathwise(
         clipped = domain.actions.clip(action)
         by_state, by_action = (usable(part, weight) for part in jax.grad(outcome, (0, 1))(state, clipped))
         (seen, _), through_inputs = jax.vjp(policy_inputs, state)
-        excess = (action - clipped) / (_LEAK * _range(domain))
+        excess = (action - clipped) / (_LEAK * spans(domain.actions))
         # A push further out fades twice as fast, or a policy that is clipped everywhere would run away.
         by_action /= (1 + excess**2) * jnp.where(excess * by_action > 0, 1 + excess**2, 1.0)
         by_seen, factors = policy.backward(domain, seen, by_action)
@@ -93,7 +93,7 @@ def likelihood_ratio(
     def back(t: Array, ahead: Array, record: Array, gain: Array, jitter: Array) -> tuple[Array, tuple[Array, ...]]:
         """`ahead` [1] is the gain over the twin in the later steps."""
         state, _, _, weight = unpacked(domain, batch, record)
-        by_action = usable((ahead + gain) * jitter / _range(domain), weight)
+        by_action = usable((ahead + gain) * jitter / spans(domain.actions), weight)
         return ahead + gain, policy.backward(domain, feedback.features(domain, state, batch.clock(t)), by_action)[1]
 
     later = jnp.zeros((1, size)) + beyond(domain, played, batch.later_steps)
@@ -128,7 +128,7 @@ def explore(
         return jnp.concatenate([step.state, step.action, jnp.stack([step.reward, step.weight])])
 
     def act(t: Array, state: Array, jitter: Array) -> Array:
-        return policy.action(domain, state, batch.clock(t)) + exploration * _range(domain) * jitter
+        return policy.action(domain, state, batch.clock(t)) + exploration * spans(domain.actions) * jitter
 
     return rollout(domain, act, batch.starts(jitter.shape[2]), scenarios, batch.steps, [jitter], record)
 
@@ -153,9 +153,3 @@ def last_slopes(domain: Domain, played: Trajectories, steps_left: Array | int) -
 def usable(gradient: Array, weight: Array) -> Array:
     """0 after a trajectory's end, and where a derivative is infinite or does not exist."""
     return jnp.where((weight > 0) & lax.is_finite(gradient), gradient, 0.0)
-
-
-def _range(domain: Domain) -> Array:
-    """[m]; 1 for a coordinate that cannot move."""
-    span = domain.actions.high - domain.actions.low
-    return jnp.asarray(span + (span == 0))

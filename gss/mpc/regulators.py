@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from gss import spaces
 from gss.compiler import loop
+from gss.compiler.batches import matmul
 from gss.compiler.steps import Loop, Vectors
 from gss.domain import Domain
 from gss.sampling import policies
@@ -43,7 +45,7 @@ def tracking(domain: Domain, states: Array, actions: Array, steps: Array, spread
 
     Finite differences stand in for derivatives, so any domain will do.
     """
-    m, spans = domain.actions.dim, _spans(domain)
+    m, spans = domain.actions.dim, spaces.spans(domain.actions)
     least = _LEAST_PROBE * (jnp.abs(states).max(axis=0) + (states == 0).all(axis=0))
     probes = jnp.concatenate([_ACTION_PROBE * spans, jnp.maximum(spreads, least)])
 
@@ -68,7 +70,7 @@ def solved(
 
     At a `damping` of 1, no change is larger than its action's range. An action that presses on a bound stays there.
     """
-    space, n, m, spans = domain.actions, domain.state_dim, domain.actions.dim, _spans(domain)
+    space, n, m, spans = domain.actions, domain.state_dim, domain.actions.dim, spaces.spans(domain.actions)
     moves, slopes, curvatures = problem
     # With a 1 after the variables, the dynamics are one matrix, and a cost is one quadratic form.
     dynamics = jnp.pad(moves, [(0, 0), (0, 1), (0, 1)]).at[:, -1, -1].set(1.0)
@@ -78,7 +80,7 @@ def solved(
         """`ahead` [n + 1, n + 1] is the cost to go. Gauss-Jordan steps eliminate the action's coordinates."""
         ahead, laws = carry
         t = steps - 1 - number
-        form = policies.at_step(costs, t) + _times(dynamics[t].T, _times(ahead, dynamics[t]))
+        form = policies.at_step(costs, t) + matmul(dynamics[t].T, matmul(ahead, dynamics[t]))
         steepest = jnp.abs(form[:m, -1] * spans).max()
         for i in range(m):
             at_low = (form[i, -1] > 0) & (actions[t, i] <= space.low[i])
@@ -92,13 +94,3 @@ def solved(
     laws = lax.fori_loop(jnp.int32(0), steps, back, first)[1]
     laws = jnp.where(jnp.isfinite(laws), laws, 0.0)
     return laws[..., :n], laws[..., n]
-
-
-def _spans(domain: Domain) -> np.ndarray:
-    """[m]; 1 for a coordinate that cannot move."""
-    spans = domain.actions.high - domain.actions.low
-    return spans + (spans == 0)
-
-
-def _times(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")

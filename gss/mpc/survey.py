@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from gss.compiler.batches import matmul
 from gss.domain import Domain
 from gss.mpc import feedback, gradients
 from gss.mpc.feedback import FeedbackPolicy
@@ -57,7 +58,7 @@ def run(
         def products(t: Array, nothing: Array, record: Array) -> tuple[Array, tuple[Array, ...]]:
             state, _, _, weight = gradients.unpacked(domain, batch, record)
             seen = jnp.where(weight > 0, feedback.features(domain, state, batch.clock(t)) - policy.origin, 0.0)
-            white = _times(spread.whitener, seen)
+            white = matmul(spread.whitener, seen)
             return nothing, (white, white, seen[:1], jnp.concatenate([seen, seen**2]))
 
         sums, plain = outer_sums(products, jnp.zeros((0, size)), [recorded], batch.steps)
@@ -110,12 +111,8 @@ def _whitened(domain: Domain, found: Spread, fallback: Spread) -> Spread:
     moments, whitener, variances = found
     is_state = (np.arange(len(variances)) - 1) // domain.state_dim == 0
     ridge = np.where(is_state, _STATE_RIDGE, _RIDGE) * variances + (variances == 0) * (np.arange(len(variances)) > 0)
-    padded = moments + _ROUNDING * jnp.diag(jnp.diagonal(moments)) + _times(whitener * ridge, whitener.T)
+    padded = moments + _ROUNDING * jnp.diag(jnp.diagonal(moments)) + matmul(whitener * ridge, whitener.T)
     change = solve_triangular(jnp.linalg.cholesky(padded), jnp.eye(len(moments)), lower=True)
-    spread = Spread(_times(_times(change, moments), change.T), _times(change, whitener), variances)
+    spread = Spread(matmul(matmul(change, moments), change.T), matmul(change, whitener), variances)
     usable = jnp.isfinite(spread.whitener).all()
     return Spread(*(jnp.where(usable, new, old) for new, old in zip(spread, fallback, strict=True)))
-
-
-def _times(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")

@@ -60,7 +60,7 @@ class SharedGaussian:
         """The pairs' means and the points, where the covariance is the identity and the points are centred."""
         centre = jnp.mean(points, axis=0, where=jnp.isfinite(points))
         means = _noiseless(self._domain, states, actions)
-        return tuple(map_rows(lambda x: _times(self._whitener, x), array - centre) for array in (means, points))
+        return tuple(map_rows(lambda x: batches.matmul(self._whitener, x), array - centre) for array in (means, points))
 
     def log_prob(self, key: Array, states: Array, actions: Array, points: Array) -> Array:
         means, points = self.whitened(states, actions, points)
@@ -69,7 +69,9 @@ class SharedGaussian:
         )
 
     def sample(self, key: Array, draw_key: Array, states: Array, actions: Array) -> Array:
-        return _noiseless(self._domain, states, actions) + _times(random.normal(draw_key, states.shape), self._root.T)
+        return _noiseless(self._domain, states, actions) + batches.matmul(
+            random.normal(draw_key, states.shape), self._root.T
+        )
 
 
 class Linearised:
@@ -88,7 +90,7 @@ class Linearised:
         small = self._domain.state_dim * self._domain.noise_dim <= _MOST_PRINTED
         means, factors = map_rows(self.moments, states, actions) if small else jax.vmap(self.moments)(states, actions)
         factors = jnp.where(jnp.isfinite(factors), factors, 0.0)
-        covariances = _times(factors, factors.mT)
+        covariances = batches.matmul(factors, factors.mT)
         rounding = _JITTER_ROUNDINGS * jnp.finfo(means.dtype).eps
         extra = self._bandwidth**2 + rounding * jnp.diagonal(covariances, axis1=1, axis2=2) + _TINY
         return means, cholesky(covariances + extra[:, :, None] * jnp.eye(means.shape[1]))
@@ -101,7 +103,7 @@ class Linearised:
         if n <= _MOST_UNROLLED:
             squares = sum(sum(whiteners[:, i, j, None] * gaps[j] for j in range(i + 1)) ** 2 for i in range(n))
         else:
-            squares = (_times(whiteners, jnp.stack(gaps, axis=1)) ** 2).sum(axis=1)
+            squares = (batches.matmul(whiteners, jnp.stack(gaps, axis=1)) ** 2).sum(axis=1)
         log_normalisers = -jnp.log(jnp.diagonal(roots, axis1=1, axis2=2)).sum(axis=1) - n * _HALF_LOG_TWO_PI
         return log_normalisers[:, None] - 0.5 * squares
 
@@ -227,8 +229,3 @@ def is_full_rank(covariances: np.ndarray) -> bool:
         return False
     correlations = covariances / np.sqrt(variances[..., None] * variances[..., None, :])
     return bool(np.linalg.eigvalsh(correlations).min() > _LEAST_EIGENVALUE)
-
-
-def _times(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
-    """A matrix product at full precision, which is not a GPU's default."""
-    return jnp.matmul(left, right, precision="highest")

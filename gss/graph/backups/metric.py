@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from gss.compiler.batches import matmul
 from gss.domain import Domain
 from gss.rollouts import rollout
 from gss.sampling import random
@@ -42,7 +43,7 @@ def learn(domain: Domain, key: Array, layers: Array, last: Metric, rounds: int) 
     n, centres = domain.state_dim, layers.mean(axis=1, keepdims=True)
     centred = (layers - centres).reshape(-1, n)
     scale = jnp.sqrt((centred**2).mean(axis=0) + _ROUNDING * (centres**2).mean(axis=(0, 1)) + _TINY)
-    variances, turn = jnp.linalg.eigh(_times((centred / scale).T, centred / scale) / len(centred))
+    variances, turn = jnp.linalg.eigh(matmul((centred / scale).T, centred / scale) / len(centred))
     spread = jnp.sqrt(jnp.maximum(variances, 0.0) + _RIDGE)
     whitener, colourer = turn.T / scale / spread[:, None], scale[:, None] * turn * spread
 
@@ -50,18 +51,18 @@ def learn(domain: Domain, key: Array, layers: Array, last: Metric, rounds: int) 
         products, work = carry
         directions = jnp.linalg.eigh(products)[1]
         slopes, steps = unit_slopes(
-            domain, random.fold(key, number), layers.reshape(-1, n), _times(colourer, directions)
+            domain, random.fold(key, number), layers.reshape(-1, n), matmul(colourer, directions)
         )
-        found = _times(_times(directions, _times(slopes, slopes.T)), directions.T)
+        found = matmul(matmul(directions, matmul(slopes, slopes.T)), directions.T)
         return _normalised(_MEMORY * products + (1 - _MEMORY) * _normalised(found)), work + steps
 
-    known = _normalised(_times(_times(colourer.T, last.gradients), colourer))
+    known = _normalised(matmul(matmul(colourer.T, last.gradients), colourer))
     products, work = lax.fori_loop(0, rounds, improve, (known, jnp.zeros(())))
     strengths, directions = jnp.linalg.eigh(products + _TINY * jnp.eye(n))
     shares = strengths[::-1][:MOST_DIRECTIONS] / strengths[-1]
     importance = jnp.sqrt(jnp.maximum(shares - _NOISE_FLOOR, 0.0) / (1 - _NOISE_FLOOR))
     learned = Metric(
-        _times(directions[:, ::-1].T, whitener), importance, _times(_times(whitener.T, products), whitener)
+        matmul(directions[:, ::-1].T, whitener), importance, matmul(matmul(whitener.T, products), whitener)
     )
     usable = jnp.all(jnp.array([jnp.isfinite(array).all() for array in learned]))
     return Metric(*(jnp.where(usable, new, old) for new, old in zip(learned, last, strict=True))), work
@@ -89,7 +90,3 @@ def unit_slopes(
 def _normalised(matrix: Array) -> Array:
     """To a trace of 1, unless it is 0."""
     return jnp.where(jnp.trace(matrix) > 0, matrix / jnp.trace(matrix), 0.0)
-
-
-def _times(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")

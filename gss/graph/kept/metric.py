@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from gss.compiler import loop
+from gss.compiler.batches import matmul
 from gss.domain import Domain
 from gss.graph.backups.metric import PROBE_STEPS, unit_slopes
 from gss.graph.kept.records import Metric
@@ -43,14 +44,14 @@ def plain(domain: Domain) -> Metric:
 def points_of(metric: Metric, states: Array) -> Array:
     """The coordinates [..., r, any] of `states` [..., n, any], or [r] of one state [n]."""
     centre = metric.centre if states.ndim == 1 else metric.centre[:, None]
-    return _times(metric.axes, states - centre).astype(jnp.float32)
+    return matmul(metric.axes, states - centre).astype(jnp.float32)
 
 
 def improved(domain: Domain, key: Array, last: Metric, states: Array, moves: Array) -> tuple[Metric, Array]:
     """From `states` [count, n], and `moves` [count, n]: a step from each, or zeros. Also gives the simulator steps."""
     centre = states.mean(axis=0)
     counted = jnp.hstack([moves, (moves != 0).any(axis=1, keepdims=True)])
-    sums = _MEMORY * last.moves + _times(counted.T, counted)
+    sums = _MEMORY * last.moves + matmul(counted.T, counted)
     moments = sums / (sums[-1, -1] + _TINY)
     whitener, colourer = _whitening(moments[:-1, :-1], centre)
 
@@ -58,22 +59,22 @@ def improved(domain: Domain, key: Array, last: Metric, states: Array, moves: Arr
         """Differences along the last axes turn those closer to the true ones, even where the return jumps."""
         known, work = carry
         directions = jnp.linalg.eigh(known)[1]
-        offsets, steps = _PROBE_WIDTH * _times(colourer, directions), jnp.array(_PROBES)[number]
+        offsets, steps = _PROBE_WIDTH * matmul(colourer, directions), jnp.array(_PROBES)[number]
         along, taken = unit_slopes(domain, random.fold(key, number), states, offsets, steps)
-        gradients = _times(directions, along)
-        found = _times(gradients, gradients.T)
+        gradients = matmul(directions, along)
+        found = matmul(gradients, gradients.T)
         return known / (1 + jnp.trace(found) / _TELLING) + found, work + taken
 
-    known = _times(_times(colourer.T, last.slopes), colourer)
+    known = matmul(matmul(colourer.T, last.slopes), colourer)
     start = known, jnp.zeros(())
     if domain.state_dim > _FEW_COORDINATES:
         first_key, units = random.fold(key, len(_PROBES)), (whitener, colourer)
         start = lax.cond(known.any(), lambda: start, lambda: _first_guess(domain, first_key, states, *units))
     known, work = lax.fori_loop(0, len(_PROBES), probe, start)
-    axes = _times(_axes(known, drift=_times(whitener, moments[-1, :-1])), whitener)
-    axes = axes[jnp.argsort(-_times(axes, (states - centre).T).var(axis=1))]
+    axes = matmul(_axes(known, drift=matmul(whitener, moments[-1, :-1])), whitener)
+    axes = axes[jnp.argsort(-matmul(axes, (states - centre).T).var(axis=1))]
     unmoved, steering = _unmoved(domain, random.fold(key, len(_PROBES) + 1), states[:_STEERED], axes)
-    found = Metric(centre, axes, sums, _times(_times(whitener.T, known), whitener), unmoved)
+    found = Metric(centre, axes, sums, matmul(matmul(whitener.T, known), whitener), unmoved)
     usable = jnp.all(jnp.array([jnp.isfinite(array).all() for array in found]))
     return Metric(*(jnp.where(usable, new, old) for new, old in zip(found, last, strict=True))), work + steering
 
@@ -91,11 +92,11 @@ def _unmoved(domain: Domain, key: Array, states: Array, axes: Array) -> tuple[Ar
     assert played.recorded is not None
     both_go_on = jnp.arange(steps)[:, None, None] < played.lengths.min(axis=0)
     gaps = jnp.where(both_go_on, played.recorded[:, :, 0] - played.recorded[:, :, 1], 0.0)
-    gaps = _times(axes, jnp.nan_to_num(gaps, posinf=0.0, neginf=0.0).swapaxes(0, 1).reshape(domain.state_dim, -1))
+    gaps = matmul(axes, jnp.nan_to_num(gaps, posinf=0.0, neginf=0.0).swapaxes(0, 1).reshape(domain.state_dim, -1))
     gaps /= jnp.maximum(jnp.linalg.norm(gaps, axis=0), 1.0)
-    moved, directions = jnp.linalg.eigh(_times(gaps, gaps.T))
+    moved, directions = jnp.linalg.eigh(matmul(gaps, gaps.T))
     others = jnp.where(moved < _UNMOVED * moved[-1], directions, 0.0)
-    return _times(others, others.T), played.lengths.sum()
+    return matmul(others, others.T), played.lengths.sum()
 
 
 def _first_guess(domain: Domain, key: Array, states: Array, whitener: Array, colourer: Array) -> tuple[Array, Array]:
@@ -107,14 +108,14 @@ def _first_guess(domain: Domain, key: Array, states: Array, whitener: Array, col
     n, noise = domain.state_dim, jnp.eye(domain.noise_dim, domain.noise_dim + 1)
     state, action = states[0], policies.guide(domain)(0, states[0])
     (after,) = loop.map_columns(lambda xi: (domain.simulate(state, domain.actions.clip(action), xi),), noise)
-    tried = _times(whitener, jnp.hstack([jnp.eye(n), jnp.nan_to_num(after[:, :-1] - after[:, -1:])]))
+    tried = matmul(whitener, jnp.hstack([jnp.eye(n), jnp.nan_to_num(after[:, :-1] - after[:, -1:])]))
     tried /= jnp.linalg.norm(tried, axis=0) + _TINY
-    slopes, work = unit_slopes(domain, key, states, _PROBE_WIDTH * _times(colourer, tried))
+    slopes, work = unit_slopes(domain, key, states, _PROBE_WIDTH * matmul(colourer, tried))
     effects = (slopes**2).sum(axis=1)
     idle = jnp.where(effects < _NO_EFFECT * effects.max(), tried, 0.0)
-    lengths, directions = jnp.linalg.eigh(_times(idle, idle.T))
+    lengths, directions = jnp.linalg.eigh(matmul(idle, idle.T))
     others = jnp.where(lengths < _SLIGHT, directions, 0.0)
-    return _FAINT * _times(others, others.T), work
+    return _FAINT * matmul(others, others.T), work
 
 
 def _whitening(products: Array, centre: Array) -> tuple[Array, Array]:
@@ -132,11 +133,7 @@ def _axes(slopes: Array, drift: Array) -> Array:
     weighted = (strengths / (strengths + _SLIGHT * strengths[-1]))[:, None] * directions.T
 
     steadiness = jnp.minimum((drift**2).sum(), 1.0)  # 1 less the variance of a step along the drift
-    along = _times(directions, _times(weighted, drift)) / jnp.sqrt(steadiness + _TINY)
+    along = matmul(directions, matmul(weighted, drift)) / jnp.sqrt(steadiness + _TINY)
     stretch = steadiness / (1 - steadiness + _TICK**-2)
-    squares, directions = jnp.linalg.eigh(_times(weighted.T, weighted) + stretch * jnp.outer(along, along))
+    squares, directions = jnp.linalg.eigh(matmul(weighted.T, weighted) + stretch * jnp.outer(along, along))
     return (jnp.sqrt(jnp.maximum(squares, 0.0))[:, None] * directions.T)[-MOST_COORDINATES:]
-
-
-def _times(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")
