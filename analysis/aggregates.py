@@ -1,4 +1,9 @@
-"""One score across domains: interquartile means and performance profiles (Agarwal et al., NeurIPS 2021)."""
+"""One score across domains: interquartile means and performance profiles (Agarwal et al., NeurIPS 2021).
+
+The interquartile mean of n scores leaves out the lowest and the highest ⌊n/4⌋, as SciPy's `trim_mean` and rliable do.
+Where episodes weigh unequally, it leaves out that share of the weight. Its interval comes from a Bayesian bootstrap of
+each domain's seeds. That is too narrow when seeds are few, so it is widened.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -1,4 +1,12 @@
-"""CSV files as cells of text: written safely for spreadsheets, and read as people and programs save them."""
+"""CSV files as cells of text: written safely for spreadsheets, and read as people and programs save them.
+
+These all read like a clean file: commas, semicolons, tabs, bars or spaces between cells; decimal commas; UTF-8, UTF-16
+and UTF-32; any case and spacing in the header; a title above it; blank rows, `#` comments and rows of totals. A file
+that is not Unicode is read as Windows-1252, and the report says so.
+
+Loading refuses what could be read two ways: mixed decimal marks, two columns for one thing, two returns for one seed,
+and `1.234` in a semicolon file if nothing shows whether that is about one or a thousand.
+"""
 
 import codecs
 import csv

@@ -1,4 +1,8 @@
-"""Which labels are fixed sizes of one planner. Those form one curve, and enter a contest as one."""
+"""Which labels are fixed sizes of one planner. Those form one curve, and enter a contest as one.
+
+They share its `kind`, backend and cores, and their options differ only in size. All others compete under their own
+labels, as do rows that state no options.
+"""
 
 import json
 from typing import Any

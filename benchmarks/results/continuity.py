@@ -2,6 +2,15 @@
 
 That fingerprint misses small edits. So it is trusted only if the user's files are older than the rows, and the store
 then records the one exact fingerprint for which it stands.
+
+It held constants to 24 bits, and took an entry below 10⁻¹⁴ of its array's largest for zero. So the rows of a domain:
+
+- stay current if it is in float32, and that rounding changes none of its constants;
+- stay current by the files' age if it is in float64, or if all entries that were taken for zero are below 10⁻⁷;
+- are played anew if a larger entry was taken for zero, since nothing shows whether that entry was edited;
+- are played anew for users' own planners if it has a `model`, as those could call the true `step`.
+
+A controller whose constants that rounding changes is played anew too.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""The blocks of domains.md and problems.md."""
+"""The blocks of domains.md."""
 
 from collections.abc import Callable
 

@@ -3,6 +3,9 @@
 The elbow's limit at ±3 rad is soft. A hard hit overshoots to 3.45 rad, which has the cosine and sine of -2.83 rad.
 The elbow's speed and the fingertip's lag tell the two apart in 98 of 100 overshoots. For the rest the environment
 leaves a mark: it scales (cos q1, sin q1) by 1 ± 1e-5. Nothing else distinguishes our states from Gymnasium's.
+
+So whole episodes follow Gymnasium. A single step from one of its own observations has no mark to read, and goes wrong
+in those rare states.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The Hill Car of Lev-Yehudi et al.'s Action-Gradient MCTS, with the constants of ActionGradientMCTS.jl."""
+"""The Hill Car of Lev-Yehudi et al.'s Action-Gradient MCTS, with the constants of ActionGradientMCTS.jl.
+
+As in that code, a step that passes both the goal and the speed limit earns the prize, and the guide pushes fully in the
+direction of travel. That is worse than random actions.
+"""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,8 @@
-"""The inventory with lost sales and a lead time, with the constants of Zipkin (2008)."""
+"""The inventory with lost sales and a lead time, with the constants of Zipkin (2008).
+
+Averaging the cost over the day's demand changes no policy's mean return, and fractional orders do not change the
+optimum.
+"""
 
 import jax.numpy as jnp
 import numpy as np

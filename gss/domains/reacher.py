@@ -1,4 +1,9 @@
-"""Gymnasium's Reacher-v5 on MuJoCo MJX, as Lev-Yehudi and Indelman use it."""
+"""Gymnasium's Reacher-v5 on MuJoCo MJX, as Lev-Yehudi and Indelman use it.
+
+Gymnasium reads the fingertip without running kinematics after a step. So the fingertip, in the observation and the
+reward, is that of the last Runge-Kutta stage, and not of the pose that the observed angles describe. The two are a
+median of 1.4 µm apart, and up to 14 mm when the elbow hits its limit. Both models reproduce this.
+"""
 
 from typing import Any
 

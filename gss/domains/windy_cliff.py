@@ -1,4 +1,8 @@
-"""A windy passage between a cliff and a chasm, or a long walk round."""
+"""A windy passage between a cliff and a chasm, or a long walk round.
+
+An open-loop planner goes round however often it plans again, since gusts add up under a fixed list of strides. At a
+`wind` of 0.7 the optimum goes round too.
+"""
 
 import jax
 import jax.numpy as jnp

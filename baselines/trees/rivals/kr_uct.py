@@ -1,4 +1,10 @@
-"""KR-UCT (Yee, Lisý and Bowling, 2016): the actions of a node share their returns by kernel regression."""
+"""KR-UCT (Yee, Lisý and Bowling, 2016): the actions of a node share their returns by kernel regression.
+
+Written from the method as it is commonly described; neither the paper nor its code was at hand.
+
+The kernel is Gaussian, where the method's is the noise with which an action is carried out. The first actions are the
+guide's and uniform ones. The root plays its best lower bound, with a tenth of the exploration constant.
+"""
 
 import math
 from typing import Any, NamedTuple

@@ -2,6 +2,10 @@
 
 Each of a state's action nodes is a cell of that partition, and its action is the cell's centre. The first is the whole
 box, which is never played.
+
+Written from the authors' code. On a bandit, both play the same distribution of actions and choose the same one.
+
+The exploration constant multiplies both terms of their bound, so 1 gives theirs. Coordinates are halved in turn.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""VG-UCT (Lee, Jeon, Kim and Kim, 2020): progressive widening finds actions, and value gradients refine them."""
+"""VG-UCT (Lee, Jeon, Kim and Kim, 2020): progressive widening finds actions, and value gradients refine them.
+
+Written from the method as it is commonly described, and another group's code.
+
+Forward differences replay the path's later actions and then a rollout of the guide, all on the same fresh noise. The
+step is divided by the exploration constant, so that it has no unit. Without noise an action has one successor, which
+moves with it.
+"""
 
 import math
 from typing import Any, NamedTuple

@@ -1,4 +1,10 @@
-"""VOOT (Kim, Lee, Lim, Kaelbling and Lozano-Pérez, 2020): Voronoi optimistic optimisation at every node."""
+"""VOOT (Kim, Lee, Lim, Kaelbling and Lozano-Pérez, 2020): Voronoi optimistic optimisation at every node.
+
+Written from the authors' code. It needs Python 2 and a robot simulator, so it was read and not run.
+
+It is meant for deterministic problems, where an action is worth its best return. With noise we take the mean. A node's
+first action is the guide's.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,18 @@
-"""A short pilot run that shows a domain's scales, its discrete coordinates, and which density follows its noise."""
+"""A short pilot run that shows a domain's scales, its discrete coordinates, and which density follows its noise.
+
+The densities are tried in turn. The linearised one must agree with sampled means and variances to 70%, and fails where
+noise passes through a threshold, `round` or `stop_gradient`, or shifts the mean. Sigma points must agree to 85%.
+Otherwise, and always for a random discrete coordinate, it is Monte Carlo. Noise below a tenth of a typical step is not
+checked.
+
+Where no smoothing τ is given, it is 0 for constant noise of full rank, and a hundredth of noise of full rank that
+varies. Otherwise it is a tenth of each coordinate's typical step, not counting a leap that ends an episode. Monte Carlo
+kernels without a given τ, and under "auto", are also widened by Scott's rule. Their centres then move closer together,
+so that this adds no variance.
+
+A coordinate is discrete if its values are whole numbers, or recur between episodes. Every built-in state proposal
+copies it from the simulator, and its τ is at most a tenth of the gap between its values, whatever `bandwidth` says.
+"""
 
 import concurrent.futures
 import functools

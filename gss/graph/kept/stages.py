@@ -2,6 +2,9 @@
 
 Walkers propose states, which are thinned to nodes. Each node's candidate actions are joined to the nodes by edges, and
 a backward pass over those covers the rest of the episode. Shapes are as in `records`.
+
+Edges blur a successor, and beyond the outermost nodes they fall short of it. A quadratic fitted to the values corrects
+both. It may lower an action's value freely, but raise it only along directions that no action moves, such as a price.
 """
 
 import dataclasses
