@@ -156,16 +156,17 @@ def summary(frame: pd.DataFrame, raw: bool = False) -> None:
 
 def _summary_row(entry: Any) -> dict[str, str]:
     overruns = f"{entry.overrun_rate:.0%} of decisions overran" if entry.overrun_rate >= _LEAST_OVERRUN_RATE else ""
+    seconds, steps = (None, entry.budget) if entry.unit == wording.STEPS else (entry.budget, None)
     cells = {
-        "budget": budget_in_words(*((None, entry.budget) if entry.unit == wording.STEPS else (entry.budget, None)))
-        or "-",
+        "budget": budget_in_words(seconds, steps) or "-",
         "n": str(entry.n),
         "return ± 95%": wording.estimate(entry.mean, entry.margin),
         "regret": wording.number(entry.regret, entry.margin),
         "time/decision": wording.seconds(entry.decision_time_mean),
     }
     return {
-        **{"planner": entry.planner, "backend": entry.backend},
+        "planner": entry.planner,
+        "backend": entry.backend,
         **{name: text.translate(_PLAIN_SIGNS) for name, text in cells.items()},
         "notes": "; ".join(filter(None, [entry.notes, overruns])),
     }

@@ -30,14 +30,20 @@ def _is_accepted(option: str, value: Any) -> bool:
     return True
 
 
+def _cpu_options(effort: int | None) -> dict[str, Any]:
+    """An effort that the user has set in XLA_FLAGS stands."""
+    wanted = dict(_CPU_OPTIONS)
+    if effort is not None and _LEVEL not in os.environ.get("XLA_FLAGS", ""):
+        wanted[_LEVEL] = effort
+    return {option: value for option, value in wanted.items() if _is_accepted(option, value)}
+
+
 def jit(function: Callable[..., Any], effort: int | None = None, updates: bool = False) -> Any:
     """`jax.jit` for a function that is only ever called from Python: JAX takes options at the top level alone.
 
     One that `updates` may overwrite its first argument, which must not be used again.
     """
-    is_open = effort is not None and _LEVEL not in os.environ.get("XLA_FLAGS", "")
-    wanted = _CPU_OPTIONS | ({_LEVEL: effort} if is_open else {}) if jax.default_backend() == "cpu" else {}
-    options = {option: value for option, value in wanted.items() if _is_accepted(option, value)}
+    options = _cpu_options(effort) if jax.default_backend() == "cpu" else {}
     # With every argument kept, a program's text tells which of them it reads, as `executables` needs.
     return jax.jit(function, compiler_options=options or None, donate_argnums=(0,) if updates else (), keep_unused=True)
 

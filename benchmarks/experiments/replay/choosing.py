@@ -69,8 +69,9 @@ def _limit(count: int) -> None:
 
 
 def _label(planner: str, backend: str, seconds: float | None, steps: float | None) -> str:
+    name = planner if backend in ("jax", "python") else f"{planner} ({backend})"
     budget = budget_in_words(seconds, steps)
-    return planner + f" ({backend})" * (backend not in ("jax", "python")) + f", {budget}" * bool(budget)
+    return f"{name}, {budget}" if budget else name
 
 
 def _of_a_suite(target: str, selection: Selection, params: list[str], seeds: Sequence[int]) -> list[list[Episode]]:
