@@ -132,6 +132,17 @@ def test_an_ingredient_shows_unless_it_is_left_out(name):
     assert not SIGNS[name](uncompiled(name, domain=domain))
 
 
+def test_a_large_state_costs_the_graph_its_favour_unless_the_actions_are_few():
+    def race(domain):
+        shares = uncompiled(domain=domain)._race._shares
+        return max(shares.standings, key=lambda name: shares.standings[name].share), shares.head_starts
+
+    few = dataclasses.replace(LARGE, actions=gss.Finite([[-1.0], [1.0]]))
+    assert race(DOMAIN) == race(few) == ("graph", ["far"])
+    favourite, head_starts = race(LARGE)
+    assert favourite != "graph" and "near" in head_starts
+
+
 def test_without_the_learned_policy_and_the_others_it_plays_the_guide():
     planner = gss.AnytimePlanner(DOMAIN, without=["learned-policy", "graph-backup", "control-sequences"])
     assert list(planner.least_seconds) == ["comparison"]

@@ -55,6 +55,7 @@ def shares_after(gaps, error=0.01):
 
 def test_a_clear_loser_is_starved_quickly_and_is_noticed_when_it_recovers():
     shares, history = shares_after([5.0] * 5 + [3.0, 1.0, -1.0])
+    assert history[0] == settings.FADING
     assert history[4] == settings.LEAST_SHARE
     assert history[5] > 1
     assert shares.leader == "other"
