@@ -14,7 +14,7 @@ _TREES = "dpw", "vpw"
 _OTHERS = [
     settings.storage(3),
     settings.max_call(2),
-    Setting("The long way round", "long-way-round"),
+    settings.LONG_WAY,
     *(settings.FIXED_COST, settings.DUAL_SOURCING, settings.PUDDLES),
 ]
 _MATCHED_GUIDE = settings.ddi(0.0)  # all but optimal, so there is no gap to share

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from analysis import gaps
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Setting, load
@@ -18,7 +20,16 @@ _HARDER = [
     Setting("A second one", "dam", {"bonus": 5.0}),
     Setting("Risky strait", "strait", {"width": 1.6}),
     Setting("A second one", "strait", {"width": 2.6}),
+    settings.LONG_WAY,
 ]
+
+
+def _best_other(setting: Setting) -> str:
+    """Of the headline's tuned rivals and `gss-graph`, the one with the largest share at the usual budget."""
+    shares = pd.concat([setting.among(gaps.shares_of(load(name).results)) for name in ("headline", "graphs")])
+    others = shares[(shares["budget"] == USUAL_BUDGET) & (shares["planner"] != "gss")]
+    best = others.iloc[others["share"].argmax()]
+    return f"{percent(best['share'], best['margin'])}, `{best['planner']}`"
 
 
 def _shares() -> str:
@@ -30,11 +41,11 @@ def _shares() -> str:
         found = setting.among(own).set_index(["planner", "budget"])
         shares = [percent(*found.loc[("gss", budget), ["share", "margin"]]) for budget in budgets]
         missed = [" †" * bool(data.entry(setting, "gss", budget).missed_budget) for budget in budgets]
-        return [setting.title, *map(str.__add__, shares, missed)]
+        return [setting.title, *map(str.__add__, shares, missed), _best_other(setting)]
 
     mean = [bold(percent(*means.loc[("gss", budget), ["share", "margin"]]), True) for budget in budgets]
-    header = ["Gap closed, in %", *(f"`gss`, {budget:g} s" for budget in budgets)]
-    return "\n".join([table(header, [*map(row, settings.HEADLINE), ["**Mean**", *mean]]), data.origin()])
+    header = ["Gap closed, in %", *(f"`gss`, {budget:g} s" for budget in budgets), "The best other, 0.01 s"]
+    return "\n".join([table(header, [*map(row, settings.HEADLINE), ["**Mean**", *mean, ""]]), data.origin()])
 
 
 def _harder() -> str:

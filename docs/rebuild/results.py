@@ -9,7 +9,17 @@ from docs.rebuild.episodes import LOSES, UNDECIDED, WINS, Episodes, Setting, loa
 from docs.rebuild.markdown import bold, code, table
 
 _LEFT_OUT = {"no-graph-backup": "No graph", "no-learned-policy": "No policy", "no-control-sequences": "No sequences"}
-_ABLATED = [*settings.ALL, Setting("Windy cliff, padded and mixed", "disguised-windy-cliff")]
+_ABLATED = [
+    *(settings.storage(8), settings.SWING, settings.max_call(5), settings.CLIFF, settings.LONG_WAY),
+    *(settings.NOISY_CAR, settings.HILL_CAR, settings.DDI, settings.REACHER),
+    Setting("Unstable linear system in a wide box", "unstable-linear"),
+    Setting("Flight among pillars", "pillars"),
+]
+_FOR_ONE_INGREDIENT = [
+    Setting("Windy cliff, padded and mixed", "disguised-windy-cliff"),
+    Setting("MarsRover 3", "rddl/MarsRover_ippc2023/3"),
+    Setting("UAV 5", "rddl/UAV_ippc2023/5"),
+]
 _SIMULATORS = [
     Setting("`gymnax/Acrobot-v1`", "gymnax/Acrobot-v1", barred=("JaxPlan",)),
     *(Setting(f"`{name}`", name) for name in ("rddl/Reservoir_ippc2023/1", "rddl/Reservoir_ippc2023/3")),
@@ -45,22 +55,21 @@ def _variants() -> str:
 def _ablation() -> str:
     data = load("ablation")
 
-    def regret(setting: Setting, planner: str) -> str:
-        entry = data.entry(setting, planner)
+    def cell(setting: Setting, planner: str) -> str:
         differs = planner != "gss" and data.verdict(setting, "gss", planner) != UNDECIDED
-        return bold(wording.estimate(entry.regret, entry.margin), differs)
+        return bold(data.estimate(setting, planner), differs)
 
-    rows = [[setting.title, *(regret(setting, name) for name in ["gss", *_LEFT_OUT])] for setting in _ABLATED]
+    rows = [[setting.title, *(cell(setting, name) for name in ["gss", *_LEFT_OUT])] for setting in _ABLATED]
     return table(["Domain", "`gss`", *_LEFT_OUT.values()], rows)
 
 
 def _smaller_ingredients() -> str:
     data, rows = load("ablation"), []
-    for name in sorted(set(data.frame["planner"]) - {"gss", "guide", *_LEFT_OUT}):
+    for name in sorted(set(data.frame["planner"]) - {"gss", *_LEFT_OUT}):
         found: dict[str, list[str]] = {WINS: [], LOSES: [], UNDECIDED: []}
-        for setting in (setting for setting in _ABLATED if data.has(setting, name)):
+        for setting in (setting for setting in _ABLATED + _FOR_ONE_INGREDIENT if data.has(setting, name)):
             verdict, size = data.verdict(setting, "gss", name), abs(data.comparison(setting, "gss", name).difference)
-            found[verdict].append(setting.title if verdict == UNDECIDED else f"{setting.title} ({size:.2g})")
+            found[verdict].append(setting.title if verdict == UNDECIDED else f"{setting.title} ({wording.rough(size)})")
         rows.append([f"`{name.removeprefix('no-')}`", *("; ".join(titles) for titles in found.values())])
     return table(["Ingredient", "Gains return on", "Costs return on", "Undecided on"], rows)
 
@@ -69,12 +78,12 @@ def _simulators() -> str:
     data, planners = load("simulators"), ["gss", "cem", "dpw", "JaxPlan", "random"]
     rows = [[setting.title, *(data.estimate(setting, name) for name in planners)] for setting in _SIMULATORS]
     verdicts = _verdicts(data, _SIMULATORS, planners[1:-1])
-    return "\n".join([table(["Domain", *code(planners)], rows), verdicts, data.health()])
+    return "\n".join([table(["Domain", *code(planners)], rows), verdicts, data.origin()])
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
     "variants": lambda: "\n".join([_variants(), load("variants").health()]),
     "ablation": _ablation,
-    "smaller-ingredients": lambda: "\n".join([_smaller_ingredients(), load("ablation").health()]),
+    "smaller-ingredients": lambda: "\n".join([_smaller_ingredients(), load("ablation").origin()]),
     "simulators": _simulators,
 }
