@@ -1,4 +1,8 @@
-"""Giving any agent a budget of simulator steps, by replacing the clock that it reads."""
+"""Giving any agent a budget of simulator steps, by replacing the clock that it reads.
+
+A tree stops when the steps are spent. The sampling planners shrink the sizes that are left open, and take as many
+iterations as fit. `gss-paper` is calibrated so that its mean over several episodes keeps to the budget.
+"""
 
 import dataclasses
 from collections.abc import Mapping

@@ -34,6 +34,10 @@ def run(
 
     With `out`, episodes are stored in that folder, and only the missing ones are played. The other arguments are the
     command's flags. Bad input raises `gss.InputError` before anything is played. A failed episode is a row.
+    No report is written, and paths start from the current folder.
+
+    An edit to a planner's bytecode, defaults, closure or globals supersedes its rows, as does another version of
+    Python. If float64 is on in this process, it is on for the objects, but not for what is given by name.
     """
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"`out` is {out!r}. Give the path of a folder, or leave it out to store nothing.")

@@ -25,6 +25,8 @@ class GraphPlanner:
     """GSS with one set of nodes for every depth, which is kept and refined from one decision to the next.
 
     It keeps that state itself: call `reset` for each episode, then `plan` at each step. Construction compiles it.
+    With r directions in its metric, states [n] and actions [m], its arrays hold about
+    `width` * `n_actions` * (2 `draws` + r (r + 5) / 2 + m) + 25,000 (n + r) numbers.
 
     Args:
         domain: The problem.
