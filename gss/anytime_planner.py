@@ -18,7 +18,8 @@ from gss.anytime.time_shares import TimeShares
 from gss.compiler import domains
 from gss.domain import Domain
 from gss.errors import InputError, number, whole_number
-from gss.pacing.clock import deadline_after
+from gss.pacing.clock import deadline_after, time_left
+from gss.pacing.margin import Margin
 
 _SEEDS = 2**32
 
@@ -120,6 +121,7 @@ class AnytimePlanner:
         """Start an episode, with the random numbers of `seed`. All that was learned is forgotten."""
         self._seeds = np.random.default_rng(whole_number("seed", seed, least=0))
         self._moment: Moment | None = None
+        self._margin = Margin()
         for timed in self._programs:
             timed.start_episode()
         self._start()
@@ -129,15 +131,16 @@ class AnytimePlanner:
     ) -> Choice:
         """Decide in `state` [n] within `seconds`, or in a number of `passes`, which is reproducible."""
         moment = Moment(*checked_moment(self.domain, self._real, state, steps_left, seconds, passes))
-        deadline = None if seconds is None else deadline_after(seconds)
+        deadline = deadline_after(seconds or 0.0)
         last, self._moment = self._moment, moment
         # Asking again about the same moment goes on where the last call stopped.
         if last and (moment.steps_left != last.steps_left or (moment.state != last.state).any()):
             self._shift()
         race = self._race
         rounds, work = race.rounds, race.work
-        if deadline is not None:
-            race.run_until(moment, deadline)
+        if seconds is not None:
+            race.run_until(moment, deadline - self._margin.share * seconds)
+            self._margin.learn(-time_left(deadline) / seconds)
         for _ in range(passes or 0):
             race.counted_round(moment)
         for timed in self._programs:

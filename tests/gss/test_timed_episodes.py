@@ -98,6 +98,12 @@ def test_timed_episodes_keep_the_budget_and_lose_little(planners, clock, name, r
     assert used.mean() > 0.9 and used.max() < 1.1
 
 
+def test_it_keeps_the_budget_where_calls_cost_more_than_at_set_up(planners, clock, monkeypatch):
+    monkeypatch.setitem(globals(), "CALL_SECONDS", 5 * CALL_SECONDS)
+    _, used = play(planners["unstable"], clock, unstable_regret, range(3), 0.002)
+    assert 0.9 < used.mean() < 1.06  # 1.19 without a margin
+
+
 def test_one_compilation_fills_a_long_budget_in_many_rounds(planners, clock, monkeypatch):
     monkeypatch.setattr(compiling, "jit", lambda *arguments: pytest.fail("it compiles again"))
     planner, began = planners["unstable"], clock[0]
