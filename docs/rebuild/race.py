@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-import pandas as pd
-
 from analysis import gaps
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Setting, load
 from docs.rebuild.headline import BUDGETS, mean_shares
 from docs.rebuild.markdown import bold, code, listed, percent, table
 
+_BUDGETS = BUDGETS[:2]
+_BESIDE_THE_RACE = "gss-graph", "cem", "mppi", "policy-gradient"
 _RIVALS = "gss-graph", "cem", "policy-gradient"
 _HARDER = [
     Setting("Unstable linear system", "unstable-linear", {"layout": 0}),
@@ -24,28 +24,33 @@ _HARDER = [
 ]
 
 
-def _best_other(setting: Setting) -> str:
-    """Of the headline's tuned rivals and `gss-graph`, the one with the largest share at the usual budget."""
-    shares = pd.concat([setting.among(gaps.shares_of(load(name).results)) for name in ("headline", "graphs")])
-    others = shares[(shares["budget"] == USUAL_BUDGET) & (shares["planner"] != "gss")]
-    best = others.iloc[others["share"].argmax()]
-    return f"{percent(best['share'], best['margin'])}, `{best['planner']}`"
+def _row(setting: Setting) -> list[str]:
+    data = load("race")
+    shares = setting.among(gaps.shares_of(data.results)).set_index(["planner", "budget"])
+
+    def cell(planner: str, budget: float) -> str:
+        missed = " †" if data.entry(setting, planner, budget).missed_budget else ""
+        return percent(*shares.loc[(planner, budget), ["share", "margin"]]) + missed
+
+    best = max(_BESIDE_THE_RACE, key=lambda planner: data.entry(setting, planner).mean)
+    beats_gss = data.verdict(setting, "gss", best) == LOSES
+    own = [cell("gss", budget) for budget in _BUDGETS]
+    return [setting.title, *own, bold(cell(best, USUAL_BUDGET), beats_gss), f"`{best}`"]
 
 
 def _shares() -> str:
     data = load("race")
-    own, means = gaps.shares_of(data.results), mean_shares(data)
-    budgets = BUDGETS[:2]
-
-    def row(setting: Setting) -> list[str]:
-        found = setting.among(own).set_index(["planner", "budget"])
-        shares = [percent(*found.loc[("gss", budget), ["share", "margin"]]) for budget in budgets]
-        missed = [" †" * bool(data.entry(setting, "gss", budget).missed_budget) for budget in budgets]
-        return [setting.title, *map(str.__add__, shares, missed), _best_other(setting)]
-
-    mean = [bold(percent(*means.loc[("gss", budget), ["share", "margin"]]), True) for budget in budgets]
-    header = ["Gap closed, in %", *(f"`gss`, {budget:g} s" for budget in budgets), "The best other, 0.01 s"]
-    return "\n".join([table(header, [*map(row, settings.HEADLINE), ["**Mean**", *mean, ""]]), data.origin()])
+    means = mean_shares(data)
+    own = [percent(*means.loc[("gss", budget), ["share", "margin"]]) for budget in _BUDGETS]
+    others = [f"`{name}` {percent(*means.loc[(name, USUAL_BUDGET), ['share', 'margin']])}" for name in _BESIDE_THE_RACE]
+    header = [
+        "Gap closed, in %",
+        *(f"`gss`, {budget:g} s" for budget in _BUDGETS),
+        "The best other, 0.01 s",
+        "Which is",
+    ]
+    shares = table(header, [*map(_row, settings.HEADLINE), ["Mean", *own, "", ""]])
+    return f"{shares}\nThe others' means are {listed(others)}. {data.origin()}"
 
 
 def _harder() -> str:
