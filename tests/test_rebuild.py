@@ -51,6 +51,17 @@ def test_mean_shares_are_those_of_plain_means():
     assert set(found["count"]) == {len(settings.HEADLINE)}
 
 
+def test_the_competitions_mean_score_is_that_of_plain_means():
+    published = pd.read_csv(episodes.ROOT / "benchmarks/suites/built_in/ippc2023.csv")
+    published.index = "rddl/" + published["problem"] + "_ippc2023/" + published["number"].astype(str)
+    returns = pd.read_csv(episodes.DATA / "ippc2023.csv").query("planner == 'gss'").groupby("domain")
+    floor = published[["noop", "random"]].max(axis=1)
+    gap = (published["best"] - floor).loc[lambda gap: gap > 0]
+    scores = ((returns["undiscounted_return"].mean() - floor) / gap).dropna().clip(0, 1)
+    assert list(returns.size()) == [10] * 35
+    assert f"| All | 30 | {scores.mean():.3f} " in pages.BLOCKS["competition-scores"]()
+
+
 @pytest.mark.parametrize(("name", "usual", "on_max_call"), [("headline", 9 * 3, 9 * 3), ("rivals", 6, 3)])
 def test_every_planner_played_every_budget_on_the_same_seeds(name, usual, on_max_call):
     rows = pd.read_csv(episodes.DATA / f"{name}.csv").dropna(subset="budget")
