@@ -11,6 +11,8 @@ import gss
 from baselines.trees import julia_setup
 
 REQUIRED = os.environ.get("GSS_BENCH_REQUIRE_JULIA", "")
+# Most of the tests' time is compiling, so LLVM does not optimise. With XLA_FLAGS set, even to nothing, it does.
+UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 
 
 def pytest_configure(config):
@@ -20,6 +22,7 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["GSS_BENCH_CACHE"] = folder.name
     os.environ.setdefault("MPLBACKEND", "agg")
+    os.environ.setdefault("XLA_FLAGS", UNOPTIMISED)
 
 
 @pytest.fixture(autouse=True, scope="module")
