@@ -19,6 +19,8 @@ from gss.pacing.clock import now, time_left
 from gss.pacing.programs import Carry, TimedProgram
 from gss.sampling import policies
 
+_NO_LIMIT = -1  # on a call's simulator steps
+
 
 class Moment(NamedTuple):
     state: np.ndarray  # [n]
@@ -79,31 +81,38 @@ class Runner(Protocol):
 
 
 class Iterating:
-    """The `Runner` of a candidate whose improvements all cost about the same. Construction compiles and times it."""
+    """The `Runner` of a candidate that improves in small steps. Construction compiles and times it.
+
+    A step's cost can leap, as when a policy stops ending its rollouts at once. So a call that has had a turn stops
+    when its simulator steps have filled its time, whatever number of steps was asked for.
+    """
 
     def __init__(
         self, domain: Domain, candidate: Candidate, moment: Moment, offer: Offer, identity: str | None
     ) -> None:
         def improved(carry: Carry, state: Array, flags: Array, path: Path, *tables: Array) -> tuple[Carry, Array]:
-            steps_left, count, shifts = flags
+            steps_left, count, shifts, most_work = flags
             offered = path.from_now(steps_left)
 
             def step(memory: Any, key: Array) -> tuple[Any, Array]:
                 return candidate.improve(memory, Root(state, key, steps_left), offered, *tables)
 
+            def goes_on(taken: Array, work: Array) -> Array:
+                return (taken < count) & ((taken < candidate.turn) | (work < most_work) | (most_work == _NO_LIMIT))
+
             memory = lax.fori_loop(0, shifts, lambda _, memory: candidate.shift(memory), carry.memory)
-            carry, work = Carry(memory, carry.key).repeat(count, step)
+            carry, work, taken = Carry(memory, carry.key).repeat_while(goes_on, step)
             action = candidate.act(carry.memory, Root(state, carry.key, steps_left)).policy(jnp.int32(0), state)
-            return carry, jnp.append(domain.actions.clip(action), work)
+            return carry, jnp.append(domain.actions.clip(action), jnp.stack([taken, work]))
 
         self.value: float | None = None
         self.act, self._candidate = candidate.act, candidate
         self._first_memory = compiling.program(
             candidate.start, identity and f"{identity} start", effort=compiling.NO_EFFORT
         )()
-        self.timed = TimedProgram(improved, identity)
+        self.timed = TimedProgram(improved, identity, may_stop_early=True)
         self.start(0)
-        self.timed.warm_up(self._carry, *moment, 0, given=(offer.path, *candidate.tables))
+        self.timed.warm_up(self._carry, *moment, 0, _NO_LIMIT, given=(offer.path, *candidate.tables))
 
     @property
     def memory(self) -> Any:
@@ -139,16 +148,16 @@ class Iterating:
         rest = self._candidate.turn - self._steps % self._candidate.turn
         count = max(self.timed.steps_in(seconds), rest if self.turn_seconds <= seconds else 0)
         while count or not self._has_acted:
-            work += self._take(moment, offer, count)
+            work += self._take(moment, offer, count, self.timed.work_in(max(time_left(end), 0.0)))
             count = self.timed.steps_in(time_left(end))
         return work
 
-    def _take(self, moment: Moment, offer: Offer, count: int) -> float:
+    def _take(self, moment: Moment, offer: Offer, count: int, most_work: int = _NO_LIMIT) -> float:
         given = offer.path, *self._candidate.tables
-        self._carry, report = self.timed.run(self._carry, *moment, count, self._shifts, given=given)
-        self._steps += count
+        self._carry, report = self.timed.run(self._carry, *moment, count, self._shifts, most_work, given=given)
+        self._steps += int(report[-2])
         self._shifts, self._has_acted = 0, True
-        self.action = report[:-1]
+        self.action = report[:-2]
         return float(report[-1])
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import gss
 from benchmarks.execution.episodes import Environment
+from gss.anytime.runner import Iterating, Moment, Offer
 from gss.compiler import compiling
 from tests.gss.sale import sale, worth_of_waiting
 
@@ -96,6 +97,34 @@ def test_timed_episodes_keep_the_budget_and_lose_little(planners, clock, name, r
     lost, used = play(planners[name], clock, regret, range(episodes), budget)
     assert lost < most
     assert used.mean() > 0.9 and used.max() < 1.1
+
+
+def test_a_call_stops_in_time_where_the_cost_of_a_step_leaps(clock):
+    class Leaping:
+        """Its steps take 1,000 simulator steps each at first, and 30 times as many from the 200th."""
+
+        turn, tables = 1, ()
+
+        def start(self):
+            return jnp.int32(0)
+
+        def shift(self, steps):
+            return steps
+
+        def improve(self, steps, root, offered):
+            return steps + 1, jnp.where(steps < 200, 1e3, 3e4)
+
+        def act(self, steps, root):
+            return types.SimpleNamespace(policy=lambda t, state: jnp.zeros(1))
+
+    moment, offer = Moment(np.float32([2.0]), STEPS), Offer.resting(UNSTABLE, STEPS)
+    runner = Iterating(UNSTABLE, Leaping(), moment, offer, None)
+    runner.improve(moment, offer, 0.0005)
+    assert 0 < runner.turns < 200
+    began = clock[0]
+    runner.improve(moment, offer, 0.01)
+    assert 0.009 < clock[0] - began < 0.0105
+    assert runner.turns == runner.memory > 200
 
 
 def test_it_keeps_the_budget_where_calls_cost_more_than_at_set_up(planners, clock, monkeypatch):
