@@ -1,8 +1,11 @@
 """With GSS_BENCH_REQUIRE_JULIA=1 a missing Julia fails a test; with =packages its missing packages do too."""
 
+import gc
 import importlib
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 
 import pytest
@@ -13,6 +16,14 @@ from baselines.trees import julia_setup
 REQUIRED = os.environ.get("GSS_BENCH_REQUIRE_JULIA", "")
 # Most of the tests' time is compiling, so LLVM does not optimise. With XLA_FLAGS set, even to nothing, it does.
 UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+# These save another fifth, where XLA still knows them. One that it does not know ends the process.
+QUICKER = f"{UNOPTIMISED} --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+YOUNG_OBJECTS = 100_000  # between garbage collections; tracing makes many, and few are garbage
+
+
+def xla_accepts(flags):
+    trial = [sys.executable, "-c", "import jax; jax.numpy.ones(2) + 1"]
+    return subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True).returncode == 0
 
 
 def pytest_configure(config):
@@ -22,7 +33,9 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["GSS_BENCH_CACHE"] = folder.name
     os.environ.setdefault("MPLBACKEND", "agg")
-    os.environ.setdefault("XLA_FLAGS", UNOPTIMISED)
+    if "XLA_FLAGS" not in os.environ:
+        os.environ["XLA_FLAGS"] = next(filter(xla_accepts, (QUICKER, UNOPTIMISED)), "")
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 @pytest.fixture(autouse=True, scope="module")
