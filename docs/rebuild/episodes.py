@@ -52,14 +52,15 @@ class Episodes:
             self.frame["planner"] += "-" + self.frame["backend"]
         self.results = organise(self.frame)
         self._compared = functools.cache(lambda reference: analysis.compare(self.frame, reference))
+        self._summaries: dict[tuple[str, str, float], list[Any]] = {}
         self._verdicts: dict[tuple[str, str, str, float], str] = {}
 
     def has(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> bool:
-        return not self._entries(setting, planner, budget).empty
+        return bool(self._entries(setting, planner, budget))
 
     def entry(self, setting: Setting, planner: str, budget: float = USUAL_BUDGET) -> Any:
         """The summary of one planner's episodes on one setting. A planner without a budget fits any."""
-        found = list(self._entries(setting, planner, budget).itertuples())
+        found = self._entries(setting, planner, budget)
         if len(found) != 1:
             raise analysis.InputError(
                 f"docs/data/{self.name}.csv has {len(found)} sets of episodes of {planner} on {setting.title}, and a "
@@ -106,8 +107,11 @@ class Episodes:
             f"load disturbed {count} of the {len(timed):,} that have a budget{kept}."
         )
 
-    def _entries(self, setting: Setting, planner: str, budget: float) -> pd.DataFrame:
-        return _rows(self.results.entries, setting, "planner", planner, budget)
+    def _entries(self, setting: Setting, planner: str, budget: float) -> list[Any]:
+        key = repr(setting), planner, budget
+        if key not in self._summaries:
+            self._summaries[key] = list(_rows(self.results.entries, setting, "planner", planner, budget).itertuples())
+        return self._summaries[key]
 
 
 def _rows(table: pd.DataFrame, setting: Setting, column: str, name: str, budget: float) -> pd.DataFrame:
