@@ -16,7 +16,7 @@ from baselines.trees import julia_setup
 REQUIRED = os.environ.get("GSS_BENCH_REQUIRE_JULIA", "")
 # Most of the tests' time is compiling, so LLVM does not optimise. With XLA_FLAGS set, even to nothing, it does.
 UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
-# This saves another tenth, where XLA still knows it. A flag that it does not know ends the process.
+# This saves a little more, where XLA still knows it. A flag that it does not know ends the process.
 QUICKER = f"{UNOPTIMISED} --xla_cpu_parallel_codegen_split_count=1"
 YOUNG_OBJECTS = 100_000  # between garbage collections; tracing makes many, and few are garbage
 
