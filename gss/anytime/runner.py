@@ -19,7 +19,7 @@ from gss.pacing.clock import now, time_left
 from gss.pacing.programs import Carry, TimedProgram
 from gss.sampling import policies
 
-_NO_LIMIT = -1  # on a call's simulator steps
+_NO_LIMIT = np.iinfo(np.int32).max  # on a call's simulator steps: the most that a flag holds
 
 
 class Moment(NamedTuple):
@@ -98,7 +98,7 @@ class Iterating:
                 return candidate.improve(memory, Root(state, key, steps_left), offered, *tables)
 
             def goes_on(taken: Array, work: Array) -> Array:
-                return (taken < count) & ((taken < candidate.turn) | (work < most_work) | (most_work == _NO_LIMIT))
+                return (taken < count) & ((taken < candidate.turn) | (work < most_work))
 
             memory = lax.fori_loop(0, shifts, lambda _, memory: candidate.shift(memory), carry.memory)
             carry, work, taken = Carry(memory, carry.key).repeat_while(goes_on, step)
