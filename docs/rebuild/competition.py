@@ -45,12 +45,16 @@ def _returns(instance: Any, planner: str) -> np.ndarray:
     return np.asarray(rows.loc[rows["planner"] == planner, "undiscounted_return"])
 
 
+def _own_score(instance: Any, planner: str) -> float:
+    return float(score(instance, _returns(instance, planner).mean()))
+
+
 def _mean_score(instances: list[Any], planner: str) -> str:
     """With the interval of a bootstrap over each instance's episodes."""
     rng, scores, resampled = np.random.default_rng(0), [], []
     for instance in instances:
         returns = _returns(instance, planner)
-        scores.append(score(instance, returns.mean()))
+        scores.append(_own_score(instance, planner))
         resampled.append(score(instance, rng.choice(returns, (_RESAMPLES, len(returns))).mean(axis=1)))
     low, high = np.quantile(np.mean(resampled, axis=0), [contests.LEVEL / 2, 1 - contests.LEVEL / 2])
     return f"{np.mean(scores):.3f} ({low:.3f} to {high:.3f})"
@@ -72,7 +76,7 @@ def _scores() -> str:
 
 def _in_one_line() -> str:
     scored = list(filter(_has_gap, _instances()))
-    ours = np.mean([score(instance, _returns(instance, "gss").mean()) for instance in scored])
+    ours = np.mean([_own_score(instance, "gss") for instance in scored])
     return (
         f"On [the 2023 planning competition](docs/results.md#the-2023-planning-competition), `gss` scores {ours:.2f} "
         f"untuned, at {_BUDGET:g} s a decision. The best published planner has {_published_score(scored):.2f}, "
@@ -92,7 +96,7 @@ def _instance_returns() -> str:
         setting = _setting(instance)
         verdicts.append(data.verdict(setting, "gss", "cem", _BUDGET))
         ours, theirs = (data.estimate(setting, name, _BUDGET) for name in _PLANNERS)
-        own_score = f"{score(instance, _returns(instance, 'gss').mean()):.2f}" if _has_gap(instance) else ""
+        own_score = f"{_own_score(instance, 'gss'):.2f}" if _has_gap(instance) else ""
         best = fixed(instance.best, 0 if abs(instance.best) >= _LARGE else 1)
         rows.append(
             [setting.title, best, bold(ours, verdicts[-1] == WINS), bold(theirs, verdicts[-1] == LOSES), own_score]
