@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import analysis
+from benchmarks.suites import suite_file
 from docs.rebuild import episodes, figures, headline, markdown, pages, results, settings
 
 
@@ -39,15 +40,16 @@ def test_estimates_and_verdicts_are_those_of_plain_t_statistics():
     assert data.comparison(settings.SWING, "gss", "cem").p == pytest.approx(test.pvalue, rel=1e-3, abs=0)
 
 
-def test_mean_shares_are_those_of_plain_means():
+def test_the_leagues_shares_are_plain_means_and_medians():
     rows = pd.read_csv(episodes.DATA / "headline.csv")
     raw = rows["discounted_return"].where(rows["metric"] == "discounted", rows["undiscounted_return"])
     rows["return"], where = rows["adjusted_return"].fillna(raw), ["domain", "params"]
     guide = rows[rows["planner"] == "guide"].groupby(where)[["return", "best_known"]].mean()
     means = rows.pivot_table("return", where, ["kind", "budget"])
-    shares = means.sub(guide["return"], axis=0).div(guide["best_known"] - guide["return"], axis=0).mean()
+    shares = means.sub(guide["return"], axis=0).div(guide["best_known"] - guide["return"], axis=0)
     found = headline.mean_shares(episodes.load("headline"))
-    pd.testing.assert_series_equal(found["share"], shares, check_names=False)
+    pd.testing.assert_series_equal(found["share"], shares.mean(), check_names=False)
+    pd.testing.assert_series_equal(found["median"], shares.median(), check_names=False)
     assert set(found["count"]) == {len(settings.HEADLINE)}
 
 
@@ -70,6 +72,24 @@ def test_every_planner_played_every_budget_on_the_same_seeds(name, usual, on_max
         assert len(seeds) == (on_max_call if setting.domain == "max-call" else usual)
         assert seeds.nunique() == 1
         assert len(seeds.iloc[0]) >= 16
+
+
+def test_the_first_figure_has_real_julia_trees_on_one_processor_and_the_same_seeds():
+    rows = pd.read_csv(episodes.DATA / "paper-budgets.csv").dropna(subset="budget")
+    seeds = rows.groupby(["domain", "planner", "budget"])["seed"].agg(lambda seeds: tuple(sorted(seeds)))
+    assert list(seeds) == [tuple(range(5000, 5016))] * (3 * 5 * 3)
+    assert set(rows.loc[rows["kind"].isin(["dpw", "vpw"]), "backend"]) == {"julia"}
+    assert rows["hardware"].nunique() == 1
+
+
+def test_the_first_figures_planners_have_the_headlines_tuned_options():
+    def tuned(suite):
+        entries = [entry for entry in suite_file.read(suite)[0].planners if entry.label]
+        return {(entry.label, entry.domains[0].name): entry.options for entry in entries}
+
+    own = tuned(str(episodes.ROOT / "docs" / "measure" / "paper-budgets.toml"))
+    assert len(own) == 3 * 3
+    assert own.items() <= tuned("headline").items()
 
 
 @pytest.mark.parametrize(("seconds", "verdict"), [(0.01, episodes.WINS), (0.02, episodes.UNDECIDED)])

@@ -13,16 +13,17 @@ from analysis.figures.style import FAINT, styles_of, theme
 from analysis.results import organise
 from benchmarks.experiments.horizon import figure as horizon
 from benchmarks.suites import suite_file
-from docs.rebuild import headline, settings
+from docs.rebuild import headline, paper_budgets, settings
 from docs.rebuild.episodes import ROOT, USUAL_BUDGET, load
 
 _DPI = 130
 
 
 def write(folder: Path) -> None:
-    entries = load("headline").results.entries
-    entries = entries[entries["budget"].notna() | (entries["planner"] == "guide")]
-    entries = entries.assign(curve=entries["planner"], name=entries["planner"])  # without their backends
+    entries = _entries(paper_budgets.DATA)
+    _save(paper_budgets.panels(entries), entries, folder / "paper-budgets.png")
+
+    entries = _entries("headline")
     _save([Panel(partial(_draw_shares, entries)), _dimension_panel(entries)], entries, folder / "headline.png")
     panels = [regrets.budget_panel(one.among(entries).assign(setting=one.title)) for one in settings.HEADLINE]
     _save(panels, entries, folder / "budgets.png")
@@ -32,6 +33,13 @@ def write(folder: Path) -> None:
     _save(panels, entries, folder / "paper.png")
 
     horizon.write(pd.read_csv(ROOT / "docs" / "figures" / "horizon.csv"), folder)
+
+
+def _entries(name: str) -> pd.DataFrame:
+    """Those of the guide and of the planners with a budget, named without their backends."""
+    entries = load(name).results.entries
+    entries = entries[entries["budget"].notna() | (entries["planner"] == "guide")]
+    return entries.assign(curve=entries["planner"], name=entries["planner"])
 
 
 def _paper_entries() -> pd.DataFrame:

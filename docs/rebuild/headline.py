@@ -19,11 +19,17 @@ _RIVALS = [*_OPTIMISERS, *_SEARCHES]
 
 
 def mean_shares(data: Episodes) -> pd.DataFrame:
-    """Each planner's share of the gap at each budget, as a mean over the headline's settings, taken as independent."""
+    """Each planner's share of the gap at each budget, over the headline's settings, which are taken as independent."""
     shares = gaps.shares_of(data.results).dropna(subset="budget")
     shares = pd.concat([setting.among(shares) for setting in settings.HEADLINE])
     groups = shares.assign(variance=shares["se"] ** 2).groupby(["planner", "budget"])
-    means = groups.agg(share=("share", "mean"), variance=("variance", "sum"), count=("share", "count"), n=("n", "min"))
+    means = groups.agg(
+        share=("share", "mean"),
+        median=("share", "median"),
+        variance=("variance", "sum"),
+        count=("share", "count"),
+        n=("n", "min"),
+    )
     return means.assign(margin=statistics.margin(np.sqrt(means["variance"]) / means["count"], means["n"]))
 
 
@@ -42,9 +48,11 @@ def _standings() -> str:
     shares = mean_shares(data).xs(USUAL_BUDGET, level="budget").sort_values("share", ascending=False)
     for label, row in shares.iterrows():
         records = ["" if label == "gss" else _record(data, "gss", str(label), budget) for budget in BUDGETS]
-        rows.append([f"`{label}`", f"{wording.estimate(100 * row.share, 100 * row.margin)}%", *records])
+        mean = wording.estimate(100 * row.share, 100 * row.margin)
+        rows.append([f"`{label}`", f"{mean}%", f"{row['median']:.1%}", *records])
     first, *later = (f"{budget:g} s" for budget in BUDGETS)
-    header = ["Planner", f"Gap closed at {USUAL_BUDGET:g} s", f"`gss` wins / undecided / loses, at {first}"]
+    header = ["Planner", f"Gap closed at {USUAL_BUDGET:g} s: mean", "Median"]
+    header.append(f"`gss` wins / undecided / loses, at {first}")
     return table([*header, *(f"At {budget}" for budget in later)], rows)
 
 

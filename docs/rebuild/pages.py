@@ -3,15 +3,24 @@
 import re
 from pathlib import Path
 
-from docs.rebuild import backends, competition, coverage, domains, graphs, headline, paper, race, results, speed
+from docs.rebuild import (
+    backends,
+    competition,
+    coverage,
+    domains,
+    graphs,
+    headline,
+    paper,
+    paper_budgets,
+    race,
+    results,
+    speed,
+)
 from docs.rebuild.episodes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = {
-    name: block
-    for module in (headline, race, competition, graphs, results, speed, paper, domains, backends, coverage)
-    for name, block in module.BLOCKS.items()
-}
+_SECTIONS = paper_budgets, headline, race, competition, graphs, results, speed, paper, domains, backends, coverage
+BLOCKS = {name: block for section in _SECTIONS for name, block in section.BLOCKS.items()}
 BLOCK = re.compile(r"^<!-- data: (\S+) -->\n.*?^<!-- end -->$", re.DOTALL | re.MULTILINE)
 
 

@@ -37,11 +37,16 @@ def _tree(title: str, setting: Setting, name: str, budget: float, where: str = "
     return _Row(f"{name.upper()}{title}", setting, name, query, budget)
 
 
+def published() -> pd.DataFrame:
+    """The paper's three tables of results."""
+    return pd.read_csv(ROOT / "tests" / "data" / "paper_results.csv").fillna({"config": ""})
+
+
 def _beside_the_paper(shown: Sequence[_Row]) -> str:
-    published, rows = pd.read_csv(ROOT / "tests" / "data" / "paper_results.csv").fillna({"config": ""}), []
+    tables, rows = published(), []
     for row in shown:
         ours = load("paper").entry(row.setting, row.planner, row.budget)
-        (theirs,) = published[published["domain"] == row.setting.domain].query(row.published).itertuples()
+        (theirs,) = tables[tables["domain"] == row.setting.domain].query(row.published).itertuples()
         first = ours.mean, ours.se * ours.n**0.5, ours.n
         second = theirs.mean_return, theirs.standard_error * theirs.seeds**0.5, theirs.seeds
         differs = stats.ttest_ind_from_stats(*first, *second, equal_var=False).pvalue < contests.LEVEL
