@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -123,6 +124,11 @@ load = functools.cache(Episodes)
 
 def best_known(entry: Any) -> str:
     return fixed(entry.best_known, 2) + _KINDS[entry.best_known_kind]
+
+
+def record(verdicts: Counter[str]) -> str:
+    """Wins / undecided / losses, such as 7 / 2 / 4."""
+    return " / ".join(str(verdicts[verdict]) for verdict in (WINS, UNDECIDED, LOSES))
 
 
 def names() -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis import gaps, statistics, wording
 from docs.rebuild import settings
-from docs.rebuild.episodes import LOSES, UNDECIDED, USUAL_BUDGET, WINS, Episodes, Setting, best_known, load
+from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Episodes, Setting, best_known, load, record
 from docs.rebuild.markdown import bold, code, listed, table
 
 BUDGETS = (0.002, USUAL_BUDGET, 0.05)
@@ -39,8 +39,7 @@ def _tally(data: Episodes, planner: str, rival: str, budget: float) -> Counter[s
 
 
 def _record(data: Episodes, planner: str, rival: str, budget: float) -> str:
-    counts = _tally(data, planner, rival, budget)
-    return " / ".join(str(counts[verdict]) for verdict in (WINS, UNDECIDED, LOSES))
+    return record(_tally(data, planner, rival, budget))
 
 
 def _standings() -> str:

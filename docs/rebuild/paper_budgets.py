@@ -12,7 +12,7 @@ from analysis.figures import scales
 from analysis.figures.canvas import BARS, LIMIT, Key, Panel, draw_level, heading, mark, return_label
 from analysis.figures.style import FAINT
 from docs.rebuild import paper, settings
-from docs.rebuild.episodes import LOSES, UNDECIDED, WINS, Setting, load
+from docs.rebuild.episodes import WINS, Setting, load, record
 from docs.rebuild.markdown import bold, code, listed, table
 
 DATA = "paper-budgets"
@@ -78,11 +78,10 @@ def _draw_published(published: pd.DataFrame, ax: Axes, key: Key) -> None:
 def _records() -> str:
     data = load(DATA)
 
-    def record(planner: str, setting: Setting) -> str:
-        counts = Counter(data.verdict(setting, planner, tree, budget) for tree in _TREES for budget in _BUDGETS)
-        return " / ".join(str(counts[verdict]) for verdict in (WINS, UNDECIDED, LOSES))
+    def cell(planner: str, setting: Setting) -> str:
+        return record(Counter(data.verdict(setting, planner, tree, budget) for tree in _TREES for budget in _BUDGETS))
 
-    rows = [[f"`{planner}`", *(record(planner, setting) for setting in _SETTINGS)] for planner in _OURS]
+    rows = [[f"`{planner}`", *(cell(planner, setting) for setting in _SETTINGS)] for planner in _OURS]
     return table(["Wins / undecided / losses", *(setting.title for setting in _SETTINGS)], rows)
 
 
