@@ -47,10 +47,10 @@ def test_the_leagues_shares_are_plain_means_and_medians():
     guide = rows[rows["planner"] == "guide"].groupby(where)[["return", "best_known"]].mean()
     means = rows.pivot_table("return", where, ["kind", "budget"])
     shares = means.sub(guide["return"], axis=0).div(guide["best_known"] - guide["return"], axis=0)
-    found = headline.mean_shares(episodes.load("headline"))
+    found = headline.league().set_index(["planner", "budget"]).sort_index()
     pd.testing.assert_series_equal(found["share"], shares.mean(), check_names=False)
     pd.testing.assert_series_equal(found["median"], shares.median(), check_names=False)
-    assert set(found["count"]) == {len(settings.HEADLINE)}
+    assert set(found["settings"]) == {len(settings.HEADLINE)}
 
 
 def test_the_competitions_mean_score_is_that_of_plain_means():
@@ -64,14 +64,21 @@ def test_the_competitions_mean_score_is_that_of_plain_means():
     assert f"| All | 30 | {scores.mean():.3f} " in pages.BLOCKS["competition-scores"]()
 
 
-@pytest.mark.parametrize(("name", "usual", "on_max_call"), [("headline", 9 * 3, 9 * 3), ("rivals", 6, 3)])
-def test_every_planner_played_every_budget_on_the_same_seeds(name, usual, on_max_call):
+@pytest.mark.parametrize(
+    ("name", "played", "usual", "on_max_call"),
+    [("headline", settings.HEADLINE, 10 * 3, 10 * 3), ("rivals", settings.CORE, 6, 3)],
+)
+def test_every_planner_played_every_budget_on_the_same_seeds(name, played, usual, on_max_call):
     rows = pd.read_csv(episodes.DATA / f"{name}.csv").dropna(subset="budget")
-    for setting in settings.HEADLINE:
+    for setting in played:
         seeds = setting.among(rows).groupby(["planner", "budget"])["seed"].agg(frozenset)
         assert len(seeds) == (on_max_call if setting.domain == "max-call" else usual)
         assert seeds.nunique() == 1
         assert len(seeds.iloc[0]) >= 16
+
+
+def test_the_headline_was_played_on_one_processor():
+    assert pd.read_csv(episodes.DATA / "headline.csv")["hardware"].nunique(dropna=False) == 1
 
 
 def test_the_first_figure_has_real_julia_trees_on_one_processor_and_the_same_seeds():

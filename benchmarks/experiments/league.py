@@ -32,6 +32,8 @@ _FOLDER = _IN_A_WHEEL if _IN_A_WHEEL.is_dir() else Path(__file__).parents[2] / "
 _USUAL_BUDGET = 0.01
 # What measures a machine: a planner that is quick to set up, on a domain where its work does not depend on the state.
 _YARDSTICK = Selection(range(5000, 5004), [_USUAL_BUDGET], ["cem-tuned"], ["storage"], {"count": [8]})
+# Suites could enter these before they were published. They still can, and then replace the published episodes.
+_STILL_NEW = {"gss-graph"}
 _ALIKE = 1.15  # a ratio of speeds that one machine shows between runs
 
 
@@ -74,6 +76,7 @@ class League:
         """Put the published episodes of the settings, budgets and seeds in the `store` into its folder."""
         played = store.frame().query("current")
         wanted = self._episodes.merge(played[["domain", "params", "seed"]].drop_duplicates())
+        wanted = wanted[~wanted["planner"].isin(played["planner"])]
         if played["budget"].notna().all():
             wanted = wanted[wanted["budget"].isna() | wanted["budget"].isin(played["budget"])]
         # The versions were compared before anything was played.
@@ -109,7 +112,7 @@ class League:
         """A published planner is one only with options of its own. Controllers and other domains' planners are not."""
         name = normal_name(entry.name)
         is_own = ":" in name or name.endswith(".py") or bool(entry.options or entry.sweep)
-        is_unpublished = name in registry.BUILT_IN and name not in set(self._episodes["kind"])
+        is_unpublished = name in registry.BUILT_IN and name not in set(self._episodes["kind"]) - _STILL_NEW
         return (is_own or is_unpublished) and self._entered(entry).domains != []
 
     def _entered(self, entry: PlannerEntry) -> PlannerEntry:
@@ -131,7 +134,7 @@ class League:
                 f"{setting} has changed since the {self.name} was published, so its episodes cannot be compared. "
                 f"Leave it out with --domains, or add your planner to a copy of that suite and play it whole."
             )
-        if job.planner in set(rows["planner"]):
+        if job.planner in set(rows["planner"]) - _STILL_NEW:
             raise InputError(f"The {self.name} has a planner called '{job.planner}' too. Give yours a `label`.")
         seeds = sorted(rows.loc[rows["budget"].notna(), "seed"].unique().tolist())
         if chosen is not None and not (kept := [seed for seed in seeds if seed in chosen]):

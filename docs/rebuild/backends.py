@@ -45,12 +45,11 @@ def _on_the_headline() -> str:
     data, rows = load("headline-backends", backends_apart=True), []
     for planner in ("dpw", "vpw", "uct"):
         julia, native = (f"{planner}-{backend}" for backend in _BACKENDS)
-        paired = [data.comparison(setting, native, julia) for setting in settings.HEADLINE]
+        paired = [data.comparison(setting, native, julia) for setting in settings.CORE]
         leads = [row.difference > 0 for row in paired if row.p < contests.LEVEL]
         counts = leads.count(True), len(paired) - len(leads), leads.count(False)
         ratios = [
-            _steps_a_second(data, setting, native) / _steps_a_second(data, setting, julia)
-            for setting in settings.HEADLINE
+            _steps_a_second(data, setting, native) / _steps_a_second(data, setting, julia) for setting in settings.CORE
         ]
         spread = (f"{two_figures(summary(ratios))}×" for summary in (min, median, max))
         rows.append([f"`{planner}`", " / ".join(map(str, counts)), *spread])

@@ -92,6 +92,11 @@ class Episodes:
             self._verdicts[key] = verdict if decided else UNDECIDED
         return self._verdicts[key]
 
+    def tally(self, settings: Sequence[Setting], planner: str, rival: str, budget: float) -> Counter[str]:
+        """The verdicts on those of the `settings` that the rival can run on."""
+        played = [setting for setting in settings if rival not in setting.barred]
+        return Counter(self.verdict(setting, planner, rival, budget) for setting in played)
+
     def setup_time(self, setting: Setting, planner: str, budget: float) -> float:
         self.entry(setting, planner, budget)  # the error, if there are no episodes
         return float(_rows(self.frame, setting, "planner", planner, budget)["setup_time"].max())

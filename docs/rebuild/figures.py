@@ -51,7 +51,7 @@ def _paper_entries() -> pd.DataFrame:
 
 
 def _draw_shares(entries: pd.DataFrame, ax: Axes, key: Key) -> None:
-    shares = headline.mean_shares(load("headline")).reset_index()
+    shares = headline.league()
     for planner, rows in shares.groupby("planner"):
         look = key.use(str(planner)).line(zorder=3 + (planner == "gss"))
         ax.errorbar(rows["budget"], rows["share"], rows["margin"], elinewidth=0.9, **look)

@@ -1,69 +1,71 @@
 """The blocks of the headline comparison, in results.md and the README."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 
-import numpy as np
 import pandas as pd
 
-from analysis import gaps, statistics, wording
+from analysis import gaps, wording
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Episodes, Setting, best_known, load, record
 from docs.rebuild.markdown import bold, code, listed, table
 
 BUDGETS = (0.002, USUAL_BUDGET, 0.05)
-_OPTIMISERS = ["cem", "mppi", "policy-gradient"]
-_SEARCHES = ["gss-paper", "sparse-sampling", "dpw", "vpw", "uct"]
+GRAPHS = ["gss-graph", "gss-paper"]
+TREES = ["dpw", "vpw", "uct", "sparse-sampling"]
+OPTIMISERS = ["cem", "mppi", "policy-gradient"]
 _OTHERS = ["kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs"]
-_RIVALS = [*_OPTIMISERS, *_SEARCHES]
+_RIVALS = [*GRAPHS, *OPTIMISERS, *TREES]
 
 
-def mean_shares(data: Episodes) -> pd.DataFrame:
-    """Each planner's share of the gap at each budget, over the headline's settings, which are taken as independent."""
-    shares = gaps.shares_of(data.results).dropna(subset="budget")
-    shares = pd.concat([setting.among(shares) for setting in settings.HEADLINE])
-    groups = shares.assign(variance=shares["se"] ** 2).groupby(["planner", "budget"])
-    means = groups.agg(
-        share=("share", "mean"),
-        median=("share", "median"),
-        variance=("variance", "sum"),
-        count=("share", "count"),
-        n=("n", "min"),
-    )
-    return means.assign(margin=statistics.margin(np.sqrt(means["variance"]) / means["count"], means["n"]))
-
-
-def _tally(data: Episodes, planner: str, rival: str, budget: float) -> Counter[str]:
-    played = [setting for setting in settings.HEADLINE if rival not in setting.barred]
-    return Counter(data.verdict(setting, planner, rival, budget) for setting in played)
-
-
-def _record(data: Episodes, planner: str, rival: str, budget: float) -> str:
-    return record(_tally(data, planner, rival, budget))
+def league() -> pd.DataFrame:
+    """The report's league table, for the planners that have a budget."""
+    return gaps.league(load("headline").results).query("planner in @_RIVALS or planner == 'gss'")
 
 
 def _standings() -> str:
     data, rows = load("headline"), []
-    shares = mean_shares(data).xs(USUAL_BUDGET, level="budget").sort_values("share", ascending=False)
-    for label, row in shares.iterrows():
-        records = ["" if label == "gss" else _record(data, "gss", str(label), budget) for budget in BUDGETS]
+    for row in league().query("budget == @USUAL_BUDGET").itertuples():
+        records = [""] * len(BUDGETS)
+        if row.planner != "gss":
+            records = [record(data.tally(settings.HEADLINE, "gss", row.planner, budget)) for budget in BUDGETS]
         mean = wording.estimate(100 * row.share, 100 * row.margin)
-        rows.append([f"`{label}`", f"{mean}%", f"{row['median']:.1%}", *records])
+        rows.append([f"`{row.planner}`", f"{mean}%", f"{row.median:.1%}", *records])
     first, *later = (f"{budget:g} s" for budget in BUDGETS)
     header = ["Planner", f"Gap closed at {USUAL_BUDGET:g} s: mean", "Median"]
     header.append(f"`gss` wins / undecided / loses, at {first}")
     return table([*header, *(f"At {budget}" for budget in later)], rows)
 
 
-def _losses_in_words() -> str:
-    data, lines = load("headline"), [f"**Where `gss` loses**, at {USUAL_BUDGET:g} s:", ""]
-    for rival in _RIVALS:
-        if lost := [setting.title for setting in settings.HEADLINE if data.verdict(setting, "gss", rival) == LOSES]:
-            lines.append(f"- To `{rival}` on {listed(lost)}.")
-    tallies = {rival: _tally(data, "gss", rival, BUDGETS[0]) for rival in _RIVALS}
-    if ahead := [rival for rival, tally in tallies.items() if tally[LOSES] > tally[WINS]]:
-        lines += ["", f"At {BUDGETS[0]:g} s it loses more settings than it wins against {listed(code(ahead))}."]
-    return "\n".join(lines)
+def _in_words(chosen: Sequence[Setting]) -> str:
+    """Some of the headline's settings, by the shorter of two lists."""
+    others = [setting.title for setting in settings.HEADLINE if setting not in chosen]
+    if not others:
+        return "All"
+    if len(others) < len(chosen):
+        return f"All but {listed(others)}"
+    return listed([setting.title for setting in chosen]) or "None"
+
+
+def _wins_and_losses() -> str:
+    data, rows = load("headline"), []
+
+    def verdicts(setting: Setting, planner: str, rivals: Sequence[str]) -> set[str]:
+        return {data.verdict(setting, planner, rival) for rival in rivals}
+
+    for planner in ["gss", *GRAPHS]:
+        won = [setting for setting in settings.HEADLINE if verdicts(setting, planner, TREES + OPTIMISERS) == {WINS}]
+        lost = [
+            [setting for setting in settings.HEADLINE if LOSES in verdicts(setting, planner, rivals)]
+            for rivals in (TREES, OPTIMISERS)
+        ]
+        rows.append([f"`{planner}`", *map(_in_words, [won, *lost])])
+    header = [
+        f"At {USUAL_BUDGET:g} s",
+        "Beats every rival without a graph on",
+        "Loses to a tree search on",
+        "Loses to CEM, MPPI or the policy gradient on",
+    ]
+    return table(header, rows)
 
 
 def _estimate(data: Episodes, setting: Setting, planner: str) -> str:
@@ -71,9 +73,9 @@ def _estimate(data: Episodes, setting: Setting, planner: str) -> str:
     return bold(data.estimate(setting, planner), beats_gss)
 
 
-def _returns(data: Episodes, planners: Sequence[str], with_best_known: bool = False) -> str:
+def _returns(data: Episodes, shown: Sequence[Setting], planners: Sequence[str], with_best_known: bool = False) -> str:
     rows = []
-    for setting in settings.HEADLINE:
+    for setting in shown:
         best = [best_known(data.entry(setting, "gss"))] * with_best_known
         rows.append([setting.title, *best, *(_estimate(data, setting, planner) for planner in planners)])
     return table(["Domain", *["Best known"] * with_best_known, *code(planners)], rows)
@@ -92,32 +94,24 @@ def _losses() -> str:
     return table(["Domain", *(f"At {budget:g} s" for budget in BUDGETS)], rows)
 
 
-def _algorithm_1() -> str:
-    data, (ours, *rivals) = load("headline"), _SEARCHES
-    rows = [
-        [f"`{rival}`", *(_record(data, ours, rival, budget) for budget in BUDGETS)] for rival in [*rivals, *_OPTIMISERS]
-    ]
-    return table(["Against", *(f"At {budget:g} s" for budget in BUDGETS)], rows)
+def _all_returns() -> str:
+    data, shown = load("headline"), settings.HEADLINE
+    graphs = _returns(data, shown, ["gss", *GRAPHS, "guide"], with_best_known=True)
+    return "\n".join([graphs, _returns(data, shown, OPTIMISERS), _returns(data, shown, TREES)])
 
 
 def _other_rivals() -> str:
     data = load("rivals")
-    records = [[f"`{rival}`", _record(data, "gss", rival, USUAL_BUDGET)] for rival in _OTHERS]
+    records = [[f"`{rival}`", record(data.tally(settings.CORE, "gss", rival, USUAL_BUDGET))] for rival in _OTHERS]
     standings = table(["Against", "`gss` wins / undecided / loses"], records)
-    return "\n".join([_returns(data, ["gss", *_OTHERS]), standings, data.health()])
+    return "\n".join([_returns(data, settings.CORE, ["gss", *_OTHERS]), standings, data.health()])
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
-    "readme": lambda: "\n".join([_standings(), _losses_in_words()]),
+    "readme": lambda: "\n".join([_standings(), _wins_and_losses()]),
     "standings": _standings,
-    "returns": lambda: "\n".join(
-        [
-            _returns(load("headline"), ["gss", *_OPTIMISERS], with_best_known=True),
-            _returns(load("headline"), [*_SEARCHES, "guide"]),
-        ]
-    ),
+    "returns": _all_returns,
     "losses": _losses,
-    "algorithm-1": _algorithm_1,
     "rivals": _other_rivals,
-    "headline-episodes": lambda: load("headline").health(),
+    "headline-episodes": lambda: load("headline").origin(),
 }

@@ -29,7 +29,3 @@ def two_figures(value: float) -> str:
     """A positive number, such as 0.074, 2.0 or 150,000."""
     rounded = float(f"{value:.2g}")
     return f"{rounded:,.{max(0, 1 - math.floor(math.log10(rounded)))}f}"
-
-
-def percent(share: float, margin: float) -> str:
-    return f"{100 * share:.1f} ± {100 * margin:.1f}"

@@ -9,17 +9,17 @@ from docs.rebuild import (
     coverage,
     domains,
     graphs,
+    harder,
     headline,
     paper,
     paper_budgets,
-    race,
     results,
     speed,
 )
 from docs.rebuild.episodes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-_SECTIONS = paper_budgets, headline, race, competition, graphs, results, speed, paper, domains, backends, coverage
+_SECTIONS = paper_budgets, headline, harder, competition, graphs, results, speed, paper, domains, backends, coverage
 BLOCKS = {name: block for section in _SECTIONS for name, block in section.BLOCKS.items()}
 BLOCK = re.compile(r"^<!-- data: (\S+) -->\n.*?^<!-- end -->$", re.DOTALL | re.MULTILINE)
 

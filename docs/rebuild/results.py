@@ -82,7 +82,7 @@ def _simulators() -> str:
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
-    "variants": lambda: "\n".join([_variants(), load("variants").health()]),
+    "variants": lambda: "\n".join([_variants(), load("variants").origin()]),
     "ablation": _ablation,
     "smaller-ingredients": lambda: "\n".join([_smaller_ingredients(), load("ablation").origin()]),
     "simulators": _simulators,

@@ -37,4 +37,5 @@ ALL = [
     *map(max_call, (5, 10)),
     *(LOST_SALES, SUPPLY_CHAIN, CLIFF, NOISY_CAR, HILL_CAR, MOUNTAIN_CAR, DDI, LUNAR, REACHER),
 ]
-HEADLINE = [setting for setting in ALL if setting not in (storage(3), max_call(10))]
+CORE = [setting for setting in ALL if setting not in (storage(3), max_call(10))]
+HEADLINE = [*CORE, FIXED_COST, DUAL_SOURCING, PUDDLES]  # with three more where feedback decides
