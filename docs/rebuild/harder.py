@@ -25,7 +25,7 @@ def _harder() -> str:
     for setting in _HARDER:
         rivals = [bold(data.estimate(setting, name), data.verdict(setting, "gss", name) == LOSES) for name in _RIVALS]
         rows.append([setting.title, data.estimate(setting, "gss"), *rivals])
-    wins = [f"`{name}` on {sum(data.verdict(setting, 'gss', name) == WINS for setting in _HARDER)}" for name in _RIVALS]
+    wins = [f"`{name}` on {data.tally(_HARDER, 'gss', name, USUAL_BUDGET)[WINS]}" for name in _RIVALS]
     returns = table([f"Return at {USUAL_BUDGET:g} s", *code(["gss", *_RIVALS])], rows)
     return f"{returns}\n`gss` beats {listed(wins)} of these. {data.origin()}"
 
