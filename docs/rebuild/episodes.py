@@ -13,7 +13,7 @@ import analysis
 from analysis import contests, wording
 from analysis.files import write_atomically
 from analysis.results import organise
-from docs.rebuild.markdown import fixed, listed
+from docs.rebuild.markdown import bold, fixed, listed
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "docs" / "data"
@@ -76,6 +76,11 @@ class Episodes:
         entry = self.entry(setting, planner, budget)
         return wording.estimate(entry.mean, entry.margin) + " †" * bool(entry.missed_budget)
 
+    def marked_estimate(self, setting: Setting, planner: str) -> str:
+        """The `estimate` at the usual budget, in bold if the planner beats `gss`."""
+        beats_gss = planner not in ("gss", *setting.barred) and self.verdict(setting, "gss", planner) == LOSES
+        return bold(self.estimate(setting, planner), beats_gss)
+
     def comparison(self, setting: Setting, planner: str, rival: str, budget: float = USUAL_BUDGET) -> Any:
         """The row of `analysis.compare` for two planners."""
         (row,) = _rows(self._compared(planner), setting, "rival", rival, budget).itertuples()
@@ -102,15 +107,14 @@ class Episodes:
         return float(_rows(self.frame, setting, "planner", planner, budget)["setup_time"].max())
 
     def origin(self) -> str:
-        return f"Measured on an {listed(sorted(self.frame['hardware'].unique()))}. {self.health()}"
-
-    def health(self) -> str:
+        hardware = listed(sorted(self.frame["hardware"].unique()))
         timed, failed = self.frame[self.frame["budget"].notna()], (self.frame["status"] != "ok").sum()
         disturbed = timed["disturbed"].sum()
         count, kept = (f"{disturbed:,}", ", and those are kept") if disturbed else ("none", "")
         return (
-            f"The episodes are in [data/{self.name}.csv](data/{self.name}.csv), and {failed or 'none'} failed. Other "
-            f"load disturbed {count} of the {len(timed):,} that have a budget{kept}."
+            f"Measured on an {hardware}. "
+            f"The episodes are in [data/{self.name}.csv](data/{self.name}.csv), and {failed or 'none'} failed. "
+            f"Other load disturbed {count} of the {len(timed):,} that have a budget{kept}."
         )
 
     def _entries(self, setting: Setting, planner: str, budget: float) -> list[Any]:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from docs.rebuild import settings
-from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Setting, load
-from docs.rebuild.markdown import bold, code, listed, table
+from docs.rebuild.episodes import USUAL_BUDGET, WINS, Setting, load
+from docs.rebuild.markdown import code, listed, table
 
 _RIVALS = "gss-graph", "cem", "policy-gradient"
 _HARDER = [
@@ -22,11 +22,11 @@ _HARDER = [
 
 def _harder() -> str:
     data, rows = load("harder"), []
+    planners = ["gss", *_RIVALS]
     for setting in _HARDER:
-        rivals = [bold(data.estimate(setting, name), data.verdict(setting, "gss", name) == LOSES) for name in _RIVALS]
-        rows.append([setting.title, data.estimate(setting, "gss"), *rivals])
+        rows.append([setting.title, *(data.marked_estimate(setting, name) for name in planners)])
     wins = [f"`{name}` on {data.tally(_HARDER, 'gss', name, USUAL_BUDGET)[WINS]}" for name in _RIVALS]
-    returns = table([f"Return at {USUAL_BUDGET:g} s", *code(["gss", *_RIVALS])], rows)
+    returns = table([f"Return at {USUAL_BUDGET:g} s", *code(planners)], rows)
     return f"{returns}\n`gss` beats {listed(wins)} of these. {data.origin()}"
 
 

@@ -1,5 +1,6 @@
 """The blocks of the headline comparison, in results.md and the README."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from analysis import gaps, wording
 from docs.rebuild import settings
 from docs.rebuild.episodes import LOSES, USUAL_BUDGET, WINS, Episodes, Setting, best_known, load, record
-from docs.rebuild.markdown import bold, code, listed, table
+from docs.rebuild.markdown import code, listed, table
 
 BUDGETS = (0.002, USUAL_BUDGET, 0.05)
 GRAPHS = ["gss-graph", "gss-paper"]
@@ -17,6 +18,7 @@ _OTHERS = ["kr-uct", "voot", "vg-uct", "poly-hoot", "cmcgs"]
 _RIVALS = [*GRAPHS, *OPTIMISERS, *TREES]
 
 
+@functools.cache
 def league() -> pd.DataFrame:
     """The report's league table, for the planners that have a budget."""
     return gaps.league(load("headline").results).query("planner in @_RIVALS or planner == 'gss'")
@@ -68,16 +70,11 @@ def _wins_and_losses() -> str:
     return table(header, rows)
 
 
-def _estimate(data: Episodes, setting: Setting, planner: str) -> str:
-    beats_gss = planner not in ("gss", *setting.barred) and data.verdict(setting, "gss", planner) == LOSES
-    return bold(data.estimate(setting, planner), beats_gss)
-
-
 def _returns(data: Episodes, shown: Sequence[Setting], planners: Sequence[str], with_best_known: bool = False) -> str:
     rows = []
     for setting in shown:
         best = [best_known(data.entry(setting, "gss"))] * with_best_known
-        rows.append([setting.title, *best, *(_estimate(data, setting, planner) for planner in planners)])
+        rows.append([setting.title, *best, *(data.marked_estimate(setting, planner) for planner in planners)])
     return table(["Domain", *["Best known"] * with_best_known, *code(planners)], rows)
 
 
@@ -104,7 +101,7 @@ def _other_rivals() -> str:
     data = load("rivals")
     records = [[f"`{rival}`", record(data.tally(settings.CORE, "gss", rival, USUAL_BUDGET))] for rival in _OTHERS]
     standings = table(["Against", "`gss` wins / undecided / loses"], records)
-    return "\n".join([_returns(data, settings.CORE, ["gss", *_OTHERS]), standings, data.health()])
+    return "\n".join([_returns(data, settings.CORE, ["gss", *_OTHERS]), standings, data.origin()])
 
 
 BLOCKS: dict[str, Callable[[], str]] = {

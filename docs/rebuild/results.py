@@ -65,7 +65,7 @@ def _ablation() -> str:
 
 def _smaller_ingredients() -> str:
     data, rows = load("ablation"), []
-    for name in sorted(set(data.frame["planner"]) - {"gss", *_LEFT_OUT}):
+    for name in sorted(set(data.frame["planner"]) - {"gss", "guide", *_LEFT_OUT}):
         found: dict[str, list[str]] = {WINS: [], LOSES: [], UNDECIDED: []}
         for setting in (setting for setting in _ABLATED + _FOR_ONE_INGREDIENT if data.has(setting, name)):
             verdict, size = data.verdict(setting, "gss", name), abs(data.comparison(setting, "gss", name).difference)
