@@ -38,14 +38,15 @@ def scaled(setup: Setup[Any], build: Callable[[Setup[Any]], Agent], tries_guide:
         return dataclasses.replace(setup, options=setup.options.model_copy(update=chosen))
 
     def work_of_a_decision() -> float:
+        # Built before the measurement, where a wait for another worker's compiling would count as other load.
         agent = build(with_settings(-1, 1, 1.0))
         state = np.asarray(setup.domain.initial(jax.random.key(0)), np.float64)
-        return max(agent.act(state, setup.domain.horizon).work for _ in range(_TIMINGS))
+        return setup.calibrate(lambda: max(agent.act(state, setup.domain.horizon).work for _ in range(_TIMINGS)))
 
     if setup.budget is None:
         rollouts = np.full(len(seen.steps), float(setup.options.iterations))
     else:
-        rollouts = (setup.step_budget or setup.calibrate(work_of_a_decision)) / seen.steps
+        rollouts = (setup.step_budget or work_of_a_decision()) / seen.steps
     lookahead, actions = _best_pair(seen, rollouts, first, setup.options.lookahead or setup.options.depth)
     chosen = with_settings(lookahead, actions, rollouts[lookahead])
     return _Scaled(build(chosen), chosen.options.model_dump(include=set(get_args(Scalable))))

@@ -12,6 +12,7 @@ from baselines.agent import Setup
 from baselines.controllers import GUIDE
 from baselines.trees.probe import probe
 from baselines.trees.rivals.uct import UCT
+from baselines.trees.scaling import scaled
 from baselines.trees.widening import DPW
 from benchmarks.execution import episodes
 
@@ -90,3 +91,22 @@ def test_a_search_that_never_tries_the_guides_action_looks_far_enough_to_see_its
     )
     agent = UCT.build(Setup(domain, UCT.options(auto_scale=True, iterations=300), backend="native"))
     assert agent.info["settings"]["lookahead"] >= 3
+
+
+def test_nothing_is_built_while_the_machine_is_measured():
+    """A build may wait for another worker's, and an idle measurement marks every episode as disturbed."""
+    events = []
+
+    def calibrate(measure):
+        events.append("start")
+        work = measure()
+        events.append("end")
+        return work
+
+    def build(setup):
+        events.append("build")
+        return DPW.build(dataclasses.replace(setup, options=DPW.options(iterations=10), budget=None))
+
+    setup = Setup(bandit(1.0), DPW.options(auto_scale=True), budget=0.01, backend="native", calibrate=calibrate)
+    scaled(setup, build, tries_guide=True)
+    assert events == ["build", "start", "end", "build"]
