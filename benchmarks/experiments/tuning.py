@@ -223,7 +223,10 @@ class _Study:
         leaders = [*sorted(others, key=lambda trial: -trial.values[0])[:_FINALISTS], first]
         scores = [self._mean_return(trial.user_attrs["options"], self.fresh_seeds) for trial in leaders]
         if max(scores) == -float("inf"):
-            raise InputError(f"Every trial of '{job.planner}' on {job.domain} failed. Run the suite to see why.")
+            raise InputError(
+                f"Every trial of '{job.planner}' on {job.domain} failed or missed its budget. "
+                "Run the suite to see which, and then mend the planner or give a larger --budget."
+            )
         display.say(
             f"{titled(job.domain, job.params)}, {job.planner}: {scores[-1]:.2f} as given, {max(scores):.2f} tuned "
             f"({'adjusted' if self.adjusted else 'raw'} return)."

@@ -102,7 +102,7 @@ def test_a_trial_is_out_for_its_own_overrun_and_not_for_other_load(
     suite = user_folder / "study.toml"
     suite.write_text('seeds = 3\nbudgets = 0.01\ndomains = ["walk.py:walk"]\nplanners = ["cem"]')
     status, _, errors = command_line("tune", suite, "--trials", 2, "--out", user_folder / "tuning")
-    assert (status, "Every trial" in errors) == (2 * is_out, is_out)
+    assert (status, "missed its budget" in errors) == (2 * is_out, is_out)
 
 
 def test_a_planner_that_cannot_be_tuned_is_named_and_kept_as_it_is(user_folder, command_line, monkeypatch):
