@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DECISION_COLUMNS = {"time": "decision_time", "work": "work", "iterations": "iterations"}
 
@@ -37,8 +39,10 @@ class Trace(NamedTuple):
     def to_json(self) -> str:
         return json.dumps(self._asdict(), default=float)
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """A row for each state. That of the last has no decision."""
+        import pandas as pd  # here, so that workers start without it
+
         decisions = pd.DataFrame(self.decisions, columns=list(_DECISION_COLUMNS), dtype=float)
         parts = [
             pd.DataFrame({"step": range(len(self.states))}),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.stats import norm, qmc
+from scipy import special
 
 from gss.compiler.loop import scan
 from gss.compiler.steps import Loop, Vectors
@@ -26,11 +26,13 @@ class Moments(NamedTuple):
 
 def quadrature(noise_dim: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points [noise_dim, count] and weights [count] for a standard normal, stretched to reach its tails."""
+    from scipy.stats import qmc  # slow to import, and most processes never come here
+
     if not noise_dim:
         return np.zeros((0, 1)), np.ones(1)
     half = max(count // 2, 1)
     cube = qmc.Sobol(noise_dim, seed=0).random_base2(math.ceil(math.log2(half)))[:half]
-    upper = norm.ppf(0.5 + 0.5 * (np.abs(2 * cube - 1).argsort(axis=0).argsort(axis=0) + 0.5) / half)
+    upper = special.ndtri(0.5 + 0.5 * (np.abs(2 * cube - 1).argsort(axis=0).argsort(axis=0) + 0.5) / half)
     stretch = 1 + 1 / noise_dim
     points = stretch * (np.sign(cube - 0.5) * upper).T
     points = np.concatenate([points, -points], axis=1)

@@ -32,6 +32,7 @@ from gss.graph.backups.densities import Linearised, SigmaPoint, is_full_rank
 from gss.loading import precision
 from gss.sampling import random
 
+_KEPT = 64  # domains whose pilots are remembered: a suite is checked planner by planner, each on all of its domains
 _EPISODES, _STEPS = 32, 16  # enough for scales that are right to within a factor of two
 _ROUNDING = 1e-5  # a coordinate whose steps are below this share of its size counts as never moving
 _STILL_SCALE = 0.1  # of its size: the step that such a coordinate is given
@@ -51,14 +52,14 @@ class Pilot(NamedTuple):
     spacing: np.ndarray  # [n]: between the values of a discrete coordinate; 0 for a continuous one
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=_KEPT)
 def has_jacobian(domain: Domain) -> bool:
     """Whether JAX can differentiate a batch of steps in the noise, in forward mode."""
     batch = (jnp.zeros((2, size)) for size in (domain.state_dim, domain.actions.dim))
     return jaxprs.can_trace(jax.vmap(functools.partial(structure.noise_jacobian, domain)), *batch)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=_KEPT)
 def run_pilot(domain: Domain) -> Pilot:
     """Half of the episodes follow the guide and half act at random. The seed is fixed."""
 

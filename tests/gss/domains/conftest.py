@@ -1,3 +1,6 @@
+import os
+from unittest import mock
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -5,6 +8,7 @@ import pytest
 from scipy import special
 
 from docs.measure import simulation
+from gss.compiler import compiling
 
 
 @pytest.fixture(scope="session")
@@ -45,6 +49,8 @@ def walk():
         strata = rng.permuted(np.broadcast_to(np.arange(draws), (*shape, draws)), axis=-1)
         samples = special.ndtri((strata + rng.random(strata.shape)) / draws).swapaxes(2, 3)  # a Latin hypercube
         keys = jax.random.split(jax.random.key(20_000), episodes)
-        return jax.tree.map(np.asarray, jax.jit(jax.vmap(episode))(keys, rng.standard_normal(shape), samples))
+        with mock.patch.dict(os.environ, XLA_FLAGS=""):  # unlike most tests, these run long enough to repay optimising
+            play = compiling.jit(jax.vmap(episode), compiling.LITTLE_EFFORT)
+        return jax.tree.map(np.asarray, play(keys, rng.standard_normal(shape), samples))
 
     return simulate
